@@ -1,0 +1,1 @@
+"""A prepaid vending service: payments in, STS tokens out. Programs use `vending.client`."""

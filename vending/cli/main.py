@@ -1,0 +1,134 @@
+"""The entry point. Only the modules behind the command that was typed are imported."""
+
+import json
+import sys
+from collections.abc import Sequence
+from importlib import import_module
+from typing import Any
+
+import typer
+from typer.core import TyperCommand, TyperGroup
+
+from vending.cli.options import Options, common_parameters, current, options
+from vending.cli.output import warn
+from vending.errors import Problem, WrongCall
+
+# Panel of the help page -> command -> (summary, the modules of this package that provide it).
+COMMANDS: dict[str, dict[str, tuple[str, str]]] = {
+    "Running a site": {
+        "demo": ("Make a demo site, sell from it and type the tokens into a meter.", "demo"),
+        "init": ("Make a new site: database, keys, certificates and an administrator.", "init"),
+        "serve": ("Run the gRPC service.", "serve"),
+        "gateway": ("Run the USSD, payment and JSON gateway.", "gateway"),
+        "console": ("Run the web console.", "console"),
+        "doctor": ("Check keys, certificates, migrations, clock and tariffs.", "doctor"),
+        "database": ("Back up, restore, upgrade or move the database.", "database"),
+        "certificate": ("Renew the server's certificate, or issue a client's.", "certificate"),
+    },
+    "At the till": {
+        "lookup": ("Show a meter's minimum amount, free units and debts.", "buy"),
+        "buy": ("Sell units and print the slip.", "buy"),
+        "claim": ("Claim the month's free units.", "buy"),
+        "reprint": ("Print a copy of a slip.", "buy"),
+        "pay": ("Take a payment towards an account's debts.", "till"),
+        "sale": ("Fetch, list, confirm, reverse or cancel sales.", "till"),
+        "shift": ("Open, show and close a terminal's shift.", "till"),
+    },
+    "At the meter": {
+        "capacity": ("Change a supply's capacity, and confirm a decrease.", "capacity"),
+        "meter": ("Engineering tokens, key changes, blocks, faults and swaps.", "meter"),
+        "token": ("Explain a token.", "token"),
+        "campaign": ("Move a supply group to a new key.", "campaign"),
+    },
+    "In the back office": {
+        "import": ("Load meters, arrears, the indigent register or payments.", "imports"),
+        "export": ("Write payments, recoveries or capacity changes for billing.", "exports"),
+        "account": ("Find, show and edit an account and its debts.", "account"),
+        "month-end": ("Raise the month's billed fixed charges and apply policies.", "month_end"),
+        "tariff": ("Load, check, compare and draft tariffs.", "tariff tariff_tools"),
+        "drought": ("Switch a water tariff's drought stage.", "drought"),
+        "correct": ("Reprice sales that were made on a wrong tariff.", "correct"),
+        "approval": ("List, approve or decline what needs a second person.", "approval"),
+        "vendor": ("Vendors, their floats and their terms.", "vendor"),
+        "terminal": ("A vendor's terminals and their keys.", "vendor"),
+        "staff": ("The utility's people, their roles and their keys.", "staff"),
+        "key": ("Vending keys and the master key.", "key"),
+        "settings": ("Show or change the site's rules.", "settings"),
+        "report": ("Sales, VAT, subsidy, vendor and exception reports.", "report"),
+        "audit": ("Verify the audit trail and the books.", "audit"),
+    },
+    "Offline": {
+        "quote": ("Show what an amount buys on a tariff.", "quote"),
+        "bill": ("Price a month from readings or a total.", "bill"),
+        "meter-sim": ("A simulated meter with a keypad.", "meter_sim"),
+    },
+}
+_VALUED_OPTIONS = {"--data", "--api-key", "--server", "--ca", "--client-certificate"}
+
+
+def build(wanted: str | None) -> TyperGroup:
+    """The command tree, with `wanted` in full and the others as lines for the help page."""
+    root = TyperGroup(
+        name="vending", help="Prepaid vending: payments in, STS tokens out.", no_args_is_help=True
+    )
+    for panel, commands in COMMANDS.items():
+        for name, (summary, modules) in commands.items():
+            command = _load(name, modules) if name == wanted else TyperCommand(name)
+            command.help = command.help or summary
+            command.rich_help_panel = panel
+            root.add_command(command, name)
+    _add_common(root, common_parameters())
+    return root
+
+
+def _load(name: str, modules: str) -> Any:
+    first, *others = (
+        typer.main.get_group(import_module(f"vending.cli.{module}").app).commands[name]
+        for module in modules.split()
+    )
+    if isinstance(first, TyperGroup):
+        first.no_args_is_help = not first.invoke_without_command
+        for other in others:
+            first.commands.update(getattr(other, "commands", {}))
+    return first
+
+
+def _add_common(command: Any, parameters: list[Any]) -> None:
+    command.params.extend(parameters)
+    for child in getattr(command, "commands", {}).values():
+        _add_common(child, parameters)
+
+
+def _command_name(arguments: Sequence[str]) -> str | None:
+    for before, word in zip(["", *arguments], arguments, strict=False):
+        if not word.startswith("-") and before not in _VALUED_OPTIONS:
+            return word
+    return None
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    """Run one command and return its exit status: 0 done, 1 refused, 2 wrong call."""
+    arguments = sys.argv[1:] if arguments is None else arguments
+    current.set(Options())
+    try:
+        build(_command_name(arguments)).main(arguments, prog_name="vending")
+    except SystemExit as end:
+        return end.code if isinstance(end.code, int) else 1
+    except Problem as problem:
+        _report(problem)
+        return 2 if isinstance(problem, WrongCall) else 1
+    except OSError as error:
+        _report(Problem(f"{error.filename or 'The system'}: {error.strerror or error}."))
+        return 1
+    return 0
+
+
+def _report(problem: Problem) -> None:
+    warn(problem)
+    if options().json:
+        error = {
+            "reason": getattr(problem, "reason", ""),
+            "message": str(problem),
+            "figures": getattr(problem, "figures", {}),
+        }
+        print(json.dumps({"error": error}, indent=2))
