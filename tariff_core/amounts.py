@@ -1,0 +1,43 @@
+"""Whole cents and whole tenths of a unit: rounding to them, and to and from text."""
+
+import re
+from decimal import Decimal
+from fractions import Fraction
+
+_UNITS = re.compile(r"([0-9]{1,12})(?:[.,]([0-9])0?|\.([0-9])0*)?")
+
+
+def round_half_up(numerator: int, denominator: int) -> int:
+    """The nearest whole number to a quotient that is not negative."""
+    return (2 * numerator + denominator) // (2 * denominator)
+
+
+def to_cents(rand: Decimal | Fraction) -> int:
+    """Round to the cent, a half away from zero, so that a credit mirrors its charge."""
+    numerator, denominator = rand.as_integer_ratio()
+    cents = round_half_up(abs(numerator) * 100, denominator)
+    return cents if numerator >= 0 else -cents
+
+
+def format_rand(cents: int, currency: str = "ZAR") -> str:
+    whole, part = divmod(abs(cents), 100)
+    sign = "-" if cents < 0 else ""
+    symbol = "R" if currency == "ZAR" else f"{currency} "
+    return f"{sign}{symbol}{whole:,}.{part:02}"
+
+
+def format_units(tenths: int) -> str:
+    if tenths < 0:
+        return f"-{format_units(-tenths)}"
+    return f"{tenths // 10}.{tenths % 10}"
+
+
+def parse_units(text: str) -> int:
+    """Tenths from "58.4" or "58,4". Raises ValueError sooner than round, or guess at "1,000"."""
+    match = _UNITS.fullmatch(text.strip())
+    if match is None:
+        raise ValueError(
+            f"{text[:40]!r} is not a number of units: "
+            "write it like 58.4, with no sign and at most one decimal."
+        )
+    return int(match[1]) * 10 + int(match[2] or match[3] or 0)

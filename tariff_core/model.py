@@ -1,0 +1,191 @@
+"""A tariff, as its file describes it. Rates are without VAT."""
+
+from datetime import date
+from decimal import Decimal
+from functools import cached_property
+from itertools import pairwise
+from typing import Annotated, Literal
+
+from pydantic import AfterValidator, BeforeValidator, Field, StrictBool, StrictInt, field_validator
+
+from tariff_core import fields
+from tariff_core.errors import NoVersion
+from tariff_core.fields import Table, check_bands
+from tariff_core.scale import Scale, build_scale
+
+
+class Block(Table):
+    up_to: fields.PositiveUnits | None = None
+    rate: fields.Rate
+
+
+def _check_blocks(blocks: tuple[Block, ...]) -> tuple[Block, ...]:
+    check_bands([block.up_to for block in blocks], "block", "up_to")
+    if not blocks[-1].rate:
+        raise ValueError("the last block needs a rate above 0, or a cent would buy without end")
+    return blocks
+
+
+Blocks = Annotated[tuple[Block, ...], Field(max_length=50), AfterValidator(_check_blocks)]
+
+
+class Season(Table):
+    name: fields.Name
+    months: Annotated[tuple[fields.Month, ...], Field(min_length=1)]
+    blocks: Blocks
+
+
+class Free(Table):
+    units: fields.PositiveUnits
+    needs_purchase: StrictBool = False
+    claim_rate: fields.Rate | None = None
+
+    @cached_property
+    def tenths(self) -> int:
+        return int(self.units * 10)
+
+
+class BasicBand(Table):
+    up_to_kva: fields.Kva | None = None
+    amount: fields.Rate
+
+
+def _as_bands(basic: object) -> object:
+    return basic if isinstance(basic, list) else [{"amount": basic}]
+
+
+def _check_basic(bands: tuple[BasicBand, ...]) -> tuple[BasicBand, ...]:
+    check_bands([band.up_to_kva for band in bands], "band", "up_to_kva")
+    return bands
+
+
+class Fixed(Table):
+    collect: Literal["at_sale", "billed"]
+    basic: Annotated[
+        tuple[BasicBand, ...], BeforeValidator(_as_bands), AfterValidator(_check_basic)
+    ] = ()
+    per_amp: fields.Rate = Decimal(0)
+    per_geyser: fields.Rate = Decimal(0)
+    max_percent: fields.Percent = Decimal(100)
+
+    def basic_for(self, kva: Decimal) -> Decimal:
+        for band in self.basic:
+            if band.up_to_kva is None or kva <= band.up_to_kva:
+                return band.amount
+        return Decimal(0)
+
+
+class DroughtStage(Table):
+    """While the stage is in force, units past `above` in the month cost `percent` more."""
+
+    stage: Annotated[StrictInt, Field(ge=1, le=9)]
+    percent: fields.Markup
+    above: fields.Units = Decimal(0)
+
+
+class Version(Table):
+    starts_on: fields.Day = Field(alias="from")
+    vat_percent: fields.Percent
+    blocks: Blocks
+    seasons: tuple[Season, ...] = Field(default=(), alias="season")
+    free: Free | None = None
+    fixed: Fixed | None = None
+    drought: tuple[DroughtStage, ...] = ()
+
+    @field_validator("seasons")
+    @classmethod
+    def _seasons_do_not_overlap(cls, seasons: tuple[Season, ...]) -> tuple[Season, ...]:
+        owners: dict[int, str] = {}
+        for season in seasons:
+            for month in season.months:
+                if month in owners:
+                    raise ValueError(
+                        f"month {month} is in both {owners[month]!r} and {season.name!r}: "
+                        "seasons can't overlap, so list it once"
+                    )
+                owners[month] = season.name
+        return seasons
+
+    @field_validator("drought")
+    @classmethod
+    def _stages_rise(cls, drought: tuple[DroughtStage, ...]) -> tuple[DroughtStage, ...]:
+        if any(later.stage <= earlier.stage for earlier, later in pairwise(drought)):
+            raise ValueError("list each stage once, lowest first")
+        return drought
+
+    @property
+    def drought_stages(self) -> tuple[int, ...]:
+        return tuple(entry.stage for entry in self.drought)
+
+    def season_in(self, month: int) -> Season | None:
+        return next((season for season in self.seasons if month in season.months), None)
+
+    def scale(self, month: int, drought_stage: int = 0) -> Scale:
+        """The month's prices. A stage that the version lacks counts as the nearest below it."""
+        scale = self._scales.get((month, drought_stage))
+        if scale is None:
+            scale = self._scales[month, drought_stage] = self._build_scale(month, drought_stage)
+        return scale
+
+    @cached_property
+    def _scales(self) -> dict[tuple[int, int], Scale]:
+        return {}
+
+    def _build_scale(self, month: int, drought_stage: int) -> Scale:
+        blocks = [
+            (None if block.up_to is None else int(block.up_to * 10), block.rate)
+            for block in (self.season_in(month) or self).blocks
+        ]
+        for entry in reversed(self.drought):
+            if entry.stage <= drought_stage:
+                return build_scale(blocks, self.vat_percent, entry.percent, int(entry.above * 10))
+        return build_scale(blocks, self.vat_percent)
+
+
+class Capacity(Table):
+    amps: tuple[fields.Amps, ...] = ()
+    phases: fields.Phases | None = None
+    max_kva: fields.Kva | None = None
+    above: fields.TariffId | None = None
+    below: fields.TariffId | None = None
+
+
+class Tariff(Table):
+    id: fields.TariffId
+    name: fields.Name
+    source: fields.Note = ""
+    currency: fields.Currency = "ZAR"
+    rounding: Literal["nearest", "down", "up"] = "nearest"
+    unit: Literal["kWh", "kl"] = "kWh"
+    capacity: Capacity | None = None
+    versions: tuple[Version, ...] = Field(alias="version")
+
+    @field_validator("versions")
+    @classmethod
+    def _versions_are_in_order(cls, versions: tuple[Version, ...]) -> tuple[Version, ...]:
+        if not versions:
+            raise ValueError("needs at least one [[version]]")
+        for earlier, later in pairwise(versions):
+            if later.starts_on <= earlier.starts_on:
+                raise ValueError(
+                    f"the one from {later.starts_on} follows the one from {earlier.starts_on}: "
+                    "give each its own date, oldest first"
+                )
+        return versions
+
+    @cached_property
+    def prepaid(self) -> bool:
+        """Whether it can be sold by token."""
+        return True
+
+    def version_on(self, day: date) -> Version | None:
+        for version in reversed(self.versions):
+            if version.starts_on <= day:
+                return version
+        return None
+
+    def require_version(self, day: date) -> Version:
+        version = self.version_on(day)
+        if version is None:
+            raise NoVersion(self.id, day, self.versions[0].starts_on)
+        return version

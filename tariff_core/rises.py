@@ -1,0 +1,44 @@
+"""When a tariff gets dearer."""
+
+from datetime import date
+from decimal import Decimal
+from itertools import pairwise
+
+from tariff_core.model import Tariff, Version
+
+
+def price_rises(tariff: Tariff) -> list[date]:
+    """The first days of the versions in which any price, with VAT, is above the one before."""
+    return [new.starts_on for old, new in pairwise(tariff.versions) if _is_dearer(old, new)]
+
+
+def _is_dearer(old: Version, new: Version) -> bool:
+    # A block that shrinks raises the price of some units though no rate changes, so prices are
+    # compared on each side of every edge that either version has.
+    both = (old, new)
+    units = {0} | {
+        step.end_tenths or 0
+        for version in both
+        for month in range(1, 13)
+        for step in version.scale(month).steps
+    }
+    sizes = {Decimal("Infinity")} | {
+        band.up_to_kva or Decimal(0)
+        for version in both
+        if version.fixed
+        for band in version.fixed.basic
+    }
+    before, after = (_prices(version, units, sizes) for version in both)
+    return any(price > before.get(key, 0) for key, price in after.items())
+
+
+def _prices(version: Version, units: set[int], sizes: set[Decimal]) -> dict[object, Decimal]:
+    prices: dict[object, Decimal] = {}
+    for month in range(1, 13):
+        for tenths in units:
+            for step, _ in version.scale(month).stretches(tenths, 1):
+                prices[month, tenths] = step.rate
+    if fixed := version.fixed:
+        prices |= {("basic", kva): fixed.basic_for(kva) for kva in sizes}
+        prices |= {"per_amp": fixed.per_amp, "per_geyser": fixed.per_geyser}
+    return {key: price * (100 + version.vat_percent) for key, price in prices.items()}
