@@ -5,7 +5,16 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple
 
-from sts_sim import DecoderKey, Ea07Tables, KeyContext, derive_key, dkga04_message, load_ea07_tables
+from sts_sim import (
+    DECODER_KEY_BYTES,
+    DecoderKey,
+    Ea07Tables,
+    InvalidTables,
+    KeyContext,
+    derive_key,
+    dkga04_message,
+    load_ea07_tables,
+)
 from vending.keys.errors import InvalidKey, KeyUnavailable
 from vending.keys.master_keys import add_master_key, keep_master_keys, seal, unseal
 from vending.keys.pkcs11_settings import Pkcs11Settings
@@ -28,6 +37,11 @@ __all__ = [
 
 STORE = "store"
 PKCS11 = "pkcs11"
+
+_DKGA02_IN_MODULE = (
+    "DKGA02 mixes the vending key itself into each decoder key, which a PKCS#11 module cannot do "
+    "with a key that is not extractable: keep DKGA02 keys in the encrypted store."
+)
 
 
 class StoredKey(NamedTuple):
@@ -86,7 +100,7 @@ class Custody:
             if context.dkga != 4:
                 raise KeyUnavailable(_DKGA02_IN_MODULE)
             digest = self._sign(name, stored, dkga04_message(context))
-            return DecoderKey(context.ea, digest[: 8 if context.ea == 7 else 16], tables)
+            return DecoderKey(context.ea, digest[: DECODER_KEY_BYTES[context.ea]], tables)
         secret = self._opened.get((name, stored.material))
         if secret is None:
             secret = unseal(self._master_key_file, name, stored.material)
@@ -141,7 +155,7 @@ class Custody:
         if self._tables_file and self._loaded_tables is None:
             try:
                 self._loaded_tables = load_ea07_tables(self._tables_file)
-            except (OSError, ValueError) as error:
+            except InvalidTables as error:
                 # Falling back on the sample tables would sell tokens that no real meter takes.
                 raise KeyUnavailable(str(error)) from None
         return self._loaded_tables
@@ -153,9 +167,3 @@ def drop_old_master_keys(path: Path, still_used: Iterable[StoredKey]) -> int:
     Pass every stored key as committed, while no other can be taken or rewrapped.
     """
     return keep_master_keys(path, [key.material for key in still_used if key.backend == STORE])
-
-
-_DKGA02_IN_MODULE = (
-    "DKGA02 mixes the vending key itself into each decoder key, which a PKCS#11 module cannot do "
-    "with a key that is not extractable: keep DKGA02 keys in the encrypted store."
-)

@@ -1,6 +1,7 @@
 """DKGA04 vending keys inside a PKCS#11 module, which computes with them and never gives them up."""
 
 import contextlib
+import os
 import secrets
 import threading
 from collections.abc import Callable
@@ -67,7 +68,7 @@ class SecurityModule:
 
     def __init__(self, settings: Pkcs11Settings) -> None:
         self._settings = settings
-        self._module = settings.module.resolve()
+        self._module = _real_path(settings.module)
         self._refused_pin: tuple[str, int] | None = None
 
     def take(self, name: str, secret: bytes | None) -> tuple[bytes, str]:
@@ -131,10 +132,11 @@ class SecurityModule:
                 ) from None
 
     def _connect(self) -> _Login:
+        self._module = _real_path(self._settings.module)
         self._disconnect()
-        if not self._module.is_file():
+        if not os.access(self._module, os.R_OK):
             raise KeyUnavailable(
-                f"The PKCS#11 module {self._settings.module} is missing: "
+                f"The PKCS#11 module {self._settings.module} is missing or unreadable: "
                 "install it, or correct its path in the settings."
             )
         library = pkcs11.lib(str(self._module))
@@ -170,6 +172,11 @@ class SecurityModule:
     def _disconnect(self) -> None:
         if login := _logins.pop(self._module, None):
             _finalize(login.library)
+
+
+def _real_path(module: Path) -> Path:
+    """Two links to one library are one module."""
+    return Path(os.path.realpath(module))
 
 
 def _finalize(library: Any) -> None:

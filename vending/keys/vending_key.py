@@ -4,11 +4,10 @@ import hmac
 import re
 from collections.abc import Callable
 
+from sts_sim import VENDING_KEY_BYTES
 from vending.keys.errors import InvalidKey
 
 __all__ = ["check_value", "parse_key"]
-
-_BYTES_BY_DKGA = {2: 8, 4: 20}
 
 
 def parse_key(hex_text: str) -> bytes:
@@ -26,9 +25,9 @@ def parse_key(hex_text: str) -> bytes:
 
 
 def key_length_bytes(dkga: int) -> int:
-    if dkga not in _BYTES_BY_DKGA:
+    if dkga not in VENDING_KEY_BYTES:
         raise InvalidKey(f"DKGA{dkga:02} is not supported: use DKGA04, or DKGA02 for old meters.")
-    return _BYTES_BY_DKGA[dkga]
+    return VENDING_KEY_BYTES[dkga]
 
 
 def require_length(secret: bytes, dkga: int) -> None:
