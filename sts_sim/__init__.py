@@ -45,8 +45,12 @@ from sts_sim.messages import (
     PowerLimit,
     Resource,
 )
+from sts_sim.meter import Meter
 from sts_sim.meter_number import pan, parse_meter_number, with_check_digit
+from sts_sim.meter_state import MeterSettings
 from sts_sim.meter_tests import METER_TESTS
+from sts_sim.readout import Display, Outcome, RegisterDisplay, Status
+from sts_sim.supply import Supply
 from sts_sim.tables_file import load_ea07_tables
 from sts_sim.tid import BASE_YEARS, MAX_TID, next_tid, tid_at, tid_time
 from sts_sim.wording import describe
@@ -65,6 +69,7 @@ __all__ = [
     "ClearTamper",
     "Credit",
     "DecoderKey",
+    "Display",
     "Ea07Tables",
     "InvalidMeterNumber",
     "InvalidMeterState",
@@ -80,11 +85,17 @@ __all__ = [
     "KeyUnchanged",
     "MalformedToken",
     "Message",
+    "Meter",
+    "MeterSettings",
     "MeterTest",
+    "Outcome",
     "PhaseUnbalanceLimit",
     "PowerLimit",
+    "RegisterDisplay",
     "Resource",
+    "Status",
     "StsError",
+    "Supply",
     "TidsExhausted",
     "UnsupportedToken",
     "WrongKey",
