@@ -3,9 +3,9 @@
 from sts_sim.errors import check_range
 
 _MANTISSAS = 1 << 14
-# Each exponent's range starts where the one below it ends.
-_STARTS = tuple(_MANTISSAS * (10**exponent - 1) // 9 for exponent in range(4))
 _STEPS = (1, 10, 100, 1000)
+# Each exponent's range starts where the one below it ends.
+_STARTS = tuple(_MANTISSAS * (step - 1) // 9 for step in _STEPS)
 
 MAX_AMOUNT = _STARTS[3] + (_MANTISSAS - 1) * _STEPS[3]
 

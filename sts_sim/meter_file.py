@@ -6,7 +6,7 @@ import sys
 import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, is_dataclass
 from pathlib import Path
 from typing import Any
 
@@ -56,12 +56,20 @@ def read_state(path: Path) -> MeterState:
 
 def _validated(document: dict[str, Any]) -> MeterState:
     state = _FILE.validate_json(json.dumps(document)).meter
-    # A default in place of a lost member could forget spent tokens.
-    for member in fields(state):
-        if member.name not in document["meter"]:
-            raise StsError(f"{member.name} is missing")
+    _check_complete(state, document["meter"])
     held_parts(state)
     return state
+
+
+def _check_complete(loaded: Any, written: dict[str, Any]) -> None:
+    """A default in place of a lost member would forget credit or spent tokens."""
+    if is_dataclass(loaded):
+        loaded = {member.name: getattr(loaded, member.name) for member in fields(loaded)}
+    for name, value in loaded.items():
+        if str(name) not in written:
+            raise StsError(f"{name} is missing")
+        if isinstance(written[str(name)], dict):
+            _check_complete(value, written[str(name)])
 
 
 def write_state(path: Path, state: MeterState) -> None:
