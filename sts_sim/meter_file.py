@@ -77,6 +77,8 @@ def write_state(path: Path, state: MeterState) -> None:
     content = _FILE.dump_json(_File(FORMAT, state), indent=2) + b"\n"
     try:
         target = Path(os.path.realpath(path))
+        if target.exists() and not target.is_file():
+            raise InvalidMeterState(f"{path} is not an ordinary file: choose another name.")
         descriptor, draft = tempfile.mkstemp(dir=target.parent, prefix=".meter-")  # mode 0600
         try:
             with os.fdopen(descriptor, "wb") as file:

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from datetime import UTC, datetime, timedelta
 from enum import StrEnum
 
-from sts_sim.messages import Message, Resource
+from sts_sim.messages import RESOURCES, Message, Resource
 from sts_sim.meter_state import PULSES_PER_TENTH, MeterState
 from sts_sim.meter_tests import names_of_tests
 from sts_sim.supply import Supply, supply_of
@@ -90,7 +90,7 @@ def display_of(state: MeterState) -> Display:
     return Display(
         meter_number=state.meter_number,
         time=CLOCK_ZERO + timedelta(seconds=state.clock),
-        registers={resource: register_display(state, resource) for resource in state.registers},
+        registers={resource: register_display(state, resource) for resource in RESOURCES},
         power_limit_watts=state.power_limit_watts,
         phase_unbalance_limit_watts=state.phase_unbalance_limit_watts,
         breaker_resets_in_seconds=(state.breaker_resets_at or state.clock) - state.clock,

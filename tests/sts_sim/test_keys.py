@@ -98,6 +98,13 @@ def test_a_licensees_tables_load_in_any_ordinary_encoding(tmp_path, encoding):
     assert sts.load_ea07_tables(path) == OTHER_TABLES
 
 
+@pytest.mark.parametrize("form", [str, float])
+def test_table_entries_may_be_text_or_have_a_point(tmp_path, form):
+    path = tmp_path / "tables.json"
+    path.write_text(json.dumps({k: list(map(form, v)) for k, v in asdict(OTHER_TABLES).items()}))
+    assert sts.load_ea07_tables(path) == OTHER_TABLES
+
+
 def test_a_token_under_a_licensees_tables_needs_those_tables():
     token = sts.encode(sts.ClearTamper(1, 1), key_for(OLD_CONTEXT, OTHER_TABLES))
     with pytest.raises(sts.WrongKey):
@@ -114,7 +121,7 @@ def test_a_token_under_a_licensees_tables_needs_those_tables():
         ("{}", "one list named substitution_1"),
         ({"permutation": [0] * 64}, "permutation must list each number from 0 to 63 once"),
         ({"substitution_2": None}, "substitution_2 must list"),
-        ({"substitution_1": [str(n) for n in range(16)]}, "substitution_1 must list"),
+        ({"substitution_1": [n + 0.5 for n in range(16)]}, "substitution_1 must list"),
     ],
 )
 def test_broken_tables_are_refused_with_the_cause(tmp_path, content, cause):

@@ -245,6 +245,15 @@ def test_a_half_typed_key_change_is_forgotten(meter, pause, krn, awaited):
     assert (meter.display.krn, meter.display.awaited_key_change_parts) == (krn, awaited)
 
 
+def test_parts_of_two_key_changes_make_a_key_that_nobody_has(meter):
+    rival_context = CONTEXT._replace(krn=3)
+    rival_key = key_for(rival_context)
+    rival = sts.key_change_tokens(KEY, rival_key, rival_context, ken=255, rollover=False)
+    assert typed(meter, *CHANGE[:2], *rival[2:]) == ["accepted"] * 4
+    tokens = [credit(1, 1, key=key) for key in (KEY, NEXT_KEY, rival_key)]
+    assert typed(meter, *tokens) == ["invalid"] * 3
+
+
 def test_a_slip_that_repeats_a_finished_key_change_still_loads_its_credit(meter):
     typed(meter, *CHANGE)
     for tid in range(5):

@@ -88,8 +88,19 @@ def test_keypads_on_one_file_take_each_token_once(path):
 
 
 def test_a_file_saved_again_by_an_editor_loads(meter, path):
-    path.write_text(path.read_text(), "utf-16", newline="\r\n")
-    assert sts.Meter.load(path).display == meter.display
+    document = json.loads(path.read_text())
+    for node, key in list(places(document))[::-1]:
+        if isinstance(node, dict):
+            node[key] = node.pop(key)
+    path.write_text(json.dumps(document, indent=1), "utf-16", newline="\r\n")
+    assert repr(sts.Meter.load(path).display) == repr(meter.display)
+
+
+def test_a_pipe_or_device_is_never_replaced(meter, tmp_path):
+    os.mkfifo(tmp_path / "pipe")
+    with pytest.raises(sts.InvalidMeterState, match="ordinary file"):
+        meter.save(tmp_path / "pipe")
+    assert (tmp_path / "pipe").is_fifo()
 
 
 @pytest.mark.parametrize(
