@@ -36,6 +36,7 @@ T = TypeVar("T")
 T_co = TypeVar("T_co", covariant=True)
 
 _LINE_BREAK = re.compile(r" *[\t\r\n\x0b\x85\u2028\u2029][\t\r\n ]*")
+_SPECIAL_SPACE = re.compile(r"[\xa0\u2000-\u200a\u202f\u3000]")
 _CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069\ud800-\udfff]")
 _DIGITS_WITH_POINT = re.compile(r"([0-9]+)[.,]00?")
 _RAND = ("r", "zar", "rand", "rands")
@@ -55,7 +56,7 @@ class CellType(Generic[T_co]):
 
 
 def _text(cell: str, _: Context) -> str:
-    line = _LINE_BREAK.sub(" ", cell)
+    line = _LINE_BREAK.sub(" ", _SPECIAL_SPACE.sub(" ", cell))
     if _CONTROL.search(line):
         raise BadCell("holds a control character; type the cell again.")
     if "\ufffd" in line:

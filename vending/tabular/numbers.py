@@ -35,7 +35,7 @@ def read_number(
     else:
         text = plain(cell).lower()
         figures = _FIGURES.search(text) if len(text) <= _MOST_CHARACTERS else None
-        sign = figures and _sign(text[: figures.start()], text[figures.end() :], units, money)
+        sign = figures and _sign(figures, units, money)
         size = _size(figures[0], context, money) if figures and sign else None
         if size is None:
             raise BadCell(f"is not {what}.")
@@ -66,10 +66,13 @@ def _unit_pattern(units: tuple[str, ...]) -> re.Pattern[str]:
     return re.compile(rf"(?<![a-z])(?:{names})(?![a-z])")
 
 
-def _sign(before: str, after: str, units: tuple[str, ...], money: bool) -> int | None:
+def _sign(figures: re.Match[str], units: tuple[str, ...], money: bool) -> int | None:
+    before, after = figures.string[: figures.start()], figures.string[figures.end() :]
     # "R.50" is fifty cents to one clerk and fifty rand to another.
-    if before.endswith((".", ",")):
+    if before.endswith((".", ",")) or (before[-1:].isalpha() and figures[0][0] in ".,"):
         return None
+    if after[-2:-1].isalpha():
+        after = after.removesuffix(".")
     around = _unit_pattern(units).sub("", f"{before}0{after}", count=1)
     before, _, after = around.replace(" ", "").partition("0")
     return (_LEDGER_SIGNS if money else _SIGNS).get((before, after))
@@ -85,7 +88,9 @@ def _size(figures: str, context: Context, money: bool) -> Decimal | None:
             raise BadCell(
                 "is in scientific notation, which may have lost digits; write it out in full."
             )
-        return value
+        if value.adjusted() < -EXCEL_DIGITS:
+            return None
+        return value or Decimal(0)
     if two_ways := _TWO_WAYS.fullmatch(figures):
         mark = two_ways[1]
         is_decimal = mark == (context.decimal_mark or _settle(figures, mark, context, money))

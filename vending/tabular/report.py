@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from vending.errors import Problem
 
-ERRORS_KEPT = 1000
+ERRORS_KEPT = 10_000
 NOTES_KEPT_PER_KIND = 100
 _QUOTED_CHARACTERS = 40
 

@@ -95,6 +95,8 @@ class Table:
         self.report = report
         self.present = frozenset(header.positions)
         """The names of the columns that the file has."""
+        self.unused = header.ignored
+        """The file's other headers."""
         self._sheet, self._header, self._columns = sheet, header, columns
         self._decimal_mark = options.decimal_mark
         self._is_text = isinstance(sheet, DelimitedFile)

@@ -25,6 +25,7 @@ class Workbook:
         self._options = options
         self._report = report
         self._part = ""
+        self._header_row = 0
         self.fraction_read = 0.0
         self.epoch = EXCEL_EPOCH
         self._sheets: dict[str, str] = {}
@@ -63,11 +64,15 @@ class Workbook:
         name = max(found, key=lambda name: found[name].fit)
         if len(names) > 1:
             self._report.note("sheet chosen", None, None, f"Only the sheet {quoted(name)} is read.")
-        self._part = self._sheets[name]
+        self._part, self._header_row = self._sheets[name], found[name].row
         return found[name]
 
     def records(self) -> Iterator[Record]:
-        return self._rows(self._part)
+        limits = self._options.limits
+        for row, cells in self._rows(self._part):
+            if row - self._header_row > limits.rows:
+                raise limits.too_many_rows()
+            yield row, cells
 
     def _candidates(self) -> list[str]:
         wanted = self._options.sheet

@@ -1,0 +1,70 @@
+import csv
+import io
+from datetime import date
+
+import openpyxl
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from tests.support.tables import read
+from vending.errors import Problem, WrongCall
+from vending.tabular import Column, cells, in_rand, write_table
+
+FORMULAS = ["=1+1", "+27 82", "-2+3", "@SUM(A1)", " =1", "\t=1", '"=1', "\uff1d1", "a;=1", "a\n=1"]
+
+
+def written(rows, file_format, headers=("name",)):
+    file = io.BytesIO()
+    write_table(file, headers, rows, file_format)
+    return file.getvalue()
+
+
+@pytest.mark.parametrize("name", FORMULAS)
+@pytest.mark.parametrize("separator", ",;\t")
+def test_text_starts_no_formula_in_csv_under_any_separator(name, separator):
+    content = written([["x", name]], "csv", ["a", "b"]).decode("utf-8-sig")
+    found = [cell for row in csv.reader(io.StringIO(content), delimiter=separator) for cell in row]
+    assert not [cell for cell in found if cell.lstrip().startswith(tuple("=+-@\uff1d"))]
+
+
+def test_csv_keeps_zeros_and_leaves_amounts_as_numbers():
+    row = ["01234567897", in_rand(-1250), date(2026, 7, 31), True, None]
+    assert written([row], "csv", "abcde").decode() == (
+        '\ufeffa,b,c,d,e\r\n"=""01234567897""",-12.50,2026-07-31,yes,\r\n'
+    )
+
+
+def test_another_library_sees_text_as_text_in_a_workbook():
+    names = [*FORMULAS, "01234567897", "<b>&amp;"]
+    book = written([[name, in_rand(1250), date(2026, 7, 31)] for name in names], "xlsx", "abc")
+    rows = list(openpyxl.load_workbook(io.BytesIO(book)).active.iter_rows(min_row=2))
+    assert [(row[0].value, row[0].data_type) for row in rows] == [(name, "s") for name in names]
+    assert (rows[0][1].value, rows[0][2].value.date()) == (12.5, date(2026, 7, 31))
+
+
+@settings(max_examples=60)
+@given(
+    name=st.text("=+-@'\";,01eE_x\xeb<& ", min_size=1, max_size=8).map(str.strip).filter(bool),
+    cents=st.integers(-(10**13), 10**13),
+    file_format=st.sampled_from(["csv", "xlsx"]),
+)
+def test_an_export_reads_back_as_it_was(name, cents, file_format):
+    content = written([["01234567897", name, in_rand(cents)]], file_format, "abc")
+    columns = [Column("a", cells.meter_number), Column("b", cells.text), Column("c", cells.cents)]
+    assert read(content, columns)[0] == [("01234567897", name, cents)]
+
+
+def test_a_failed_export_leaves_the_old_file(tmp_path):
+    path = tmp_path / "out.csv"
+    path.write_text("old")
+    with pytest.raises(TypeError, match="amounts are Decimal"):
+        write_table(path, ["amount"], [[1.5]])
+    assert [(file.name, file.read_text()) for file in tmp_path.iterdir()] == [("out.csv", "old")]
+
+
+def test_a_bad_place_or_ending_is_named(tmp_path):
+    with pytest.raises(WrongCall, match=r"ends in \.csv or \.xlsx"):
+        write_table(tmp_path / "out.pdf", ["a"], [])
+    with pytest.raises(Problem, match="can't be written"):
+        write_table(tmp_path / "absent" / "out.csv", ["a"], [])
