@@ -4,13 +4,21 @@ Money is whole cents, units are whole tenths, and rates are exact decimals witho
 here reads a clock or does any I/O but reading a tariff file.
 """
 
-from tariff_core.amounts import format_rand, format_units, parse_units
+from tariff_core.amounts import format_units, parse_units
+from tariff_core.bill import Bill, Days, burning_kwh, price_bill, price_months, whole_month
+from tariff_core.charges import BillLine, Customer
+from tariff_core.compare import BreakEven, Choice, break_evens, rank
+from tariff_core.draft import draft_version, next_july
 from tariff_core.errors import (
     AmountTooLow,
+    BillError,
     CapacityError,
+    MissingInput,
+    NoSuchStage,
     NotPrepaid,
     NoVersion,
     PricingError,
+    ReadingsError,
     TariffError,
 )
 from tariff_core.files import (
@@ -24,6 +32,7 @@ from tariff_core.files import (
     shipped_ids,
 )
 from tariff_core.model import Tariff, Version
+from tariff_core.readings import Reading, Readings
 from tariff_core.rises import price_rises
 from tariff_core.sale import (
     BlockLine,
@@ -36,40 +45,66 @@ from tariff_core.sale import (
     payment_for,
     price_sale,
 )
-from tariff_core.supply import Supply, check_supply, monthly_fixed_cents, tariff_for_capacity
+from tariff_core.supply import (
+    Supply,
+    check_supply,
+    monthly_fixed_cents,
+    sizes_on_offer,
+    tariff_for_capacity,
+)
 
 __all__ = [
     "MAX_TARIFF_BYTES",
     "AmountTooLow",
+    "Bill",
+    "BillError",
+    "BillLine",
     "BlockLine",
+    "BreakEven",
     "CapacityError",
+    "Choice",
+    "Customer",
+    "Days",
     "Deduction",
+    "MissingInput",
+    "NoSuchStage",
     "NoVersion",
     "NotPrepaid",
     "Position",
     "PricingError",
+    "Reading",
+    "Readings",
+    "ReadingsError",
     "Sale",
     "Supply",
     "Tariff",
     "TariffError",
     "Version",
+    "break_evens",
+    "burning_kwh",
     "check_supply",
     "cost_cents",
     "decode_tariff",
+    "draft_version",
     "find_tariff",
     "find_tariff_text",
-    "format_rand",
     "format_units",
     "free_value_cents",
     "least_payment",
     "load_tariff",
     "monthly_fixed_cents",
+    "next_july",
     "parse_tariff",
     "parse_units",
     "payment_for",
+    "price_bill",
+    "price_months",
     "price_rises",
     "price_sale",
+    "rank",
     "read_tariff_text",
     "shipped_ids",
+    "sizes_on_offer",
     "tariff_for_capacity",
+    "whole_month",
 ]

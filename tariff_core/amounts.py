@@ -19,13 +19,6 @@ def to_cents(rand: Decimal | Fraction) -> int:
     return cents if numerator >= 0 else -cents
 
 
-def format_rand(cents: int, currency: str = "ZAR") -> str:
-    whole, part = divmod(abs(cents), 100)
-    sign = "-" if cents < 0 else ""
-    symbol = "R" if currency == "ZAR" else f"{currency} "
-    return f"{sign}{symbol}{whole:,}.{part:02}"
-
-
 def format_units(tenths: int) -> str:
     if tenths < 0:
         return f"-{format_units(-tenths)}"

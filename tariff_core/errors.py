@@ -2,8 +2,7 @@
 
 from collections.abc import Sequence
 from datetime import date
-
-from tariff_core.amounts import format_rand
+from decimal import Decimal
 
 _PROBLEMS_IN_MESSAGE = 10
 
@@ -12,8 +11,8 @@ class PricingError(Exception):
     """The base of every refusal in this package."""
 
 
-class TariffError(PricingError):
-    """A tariff can't be found or read. `problems` has every error, each with its place."""
+class InputError(PricingError):
+    """Input with faults. `problems` has every one, each with its place."""
 
     def __init__(self, problems: Sequence[str], origin: str = "") -> None:
         super().__init__(problems, origin)
@@ -27,6 +26,25 @@ class TariffError(PricingError):
         return f"{self.origin}: {text}." if self.origin else f"{text}."
 
 
+class TariffError(InputError):
+    """A tariff can't be found or read."""
+
+
+class ReadingsError(InputError):
+    """Readings have gaps, overlaps, duplicates or values that can't be right."""
+
+
+class BillError(PricingError):
+    """What was asked for doesn't fit the tariff or the month."""
+
+
+class MissingInput(BillError):
+    """The tariff charges by something that wasn't given."""
+
+    def __init__(self, tariff_id: str, wanted: str) -> None:
+        super().__init__(f"Tariff {tariff_id} can't be priced from that alone: give {wanted}.")
+
+
 class NoVersion(PricingError):
     """The day is before the tariff's first version."""
 
@@ -35,6 +53,14 @@ class NoVersion(PricingError):
             f"Tariff {tariff_id} has no prices for {day}: it starts on {first_day}, "
             "so use a later date or add an earlier version."
         )
+
+
+class NoSuchStage(PricingError):
+    """The tariff doesn't list that drought stage."""
+
+    def __init__(self, tariff_id: str, stage: int, stages: Sequence[int]) -> None:
+        mend = f"choose from {', '.join(map(str, stages))}" if stages else "add stages to its file"
+        super().__init__(f"Tariff {tariff_id} has no drought stage {stage}: {mend}.")
 
 
 class NotPrepaid(PricingError):
@@ -51,9 +77,10 @@ class AmountTooLow(PricingError):
     """After deductions the payment buys under a tenth of a unit."""
 
     def __init__(self, minimum_cents: int, unit: str, currency: str) -> None:
+        symbol = "R" if currency == "ZAR" else f"{currency} "
         super().__init__(
             f"That amount buys less than 0.1 {unit}: "
-            f"pay at least {format_rand(minimum_cents, currency)}."
+            f"pay at least {symbol}{Decimal(minimum_cents).scaleb(-2):,f}."
         )
         self.minimum_cents = minimum_cents
 

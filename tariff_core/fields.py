@@ -10,6 +10,7 @@ from typing import Annotated
 from pydantic import AfterValidator, BaseModel, ConfigDict, Field, PlainValidator, StrictInt
 
 _LARGEST = 1_000_000_000
+_LAST_YEAR = 2999
 
 
 class Table(BaseModel):
@@ -39,6 +40,8 @@ def _number(places: int, most: int = _LARGEST, *, zero: bool = True) -> PlainVal
 def _day(value: object) -> date:
     if isinstance(value, datetime) or not isinstance(value, date):
         raise ValueError("must be a date such as 2026-07-01, without quotes or a time")
+    if value.year > _LAST_YEAR:
+        raise ValueError(f"must be no later than the year {_LAST_YEAR}")
     return value
 
 
@@ -81,10 +84,11 @@ Amps = Annotated[StrictInt, Field(ge=1, le=100_000)]
 Phases = Annotated[StrictInt, Field(ge=1, le=3)]
 Month = Annotated[StrictInt, Field(ge=1, le=12)]
 Day = Annotated[date, PlainValidator(_day)]
-TariffId = Annotated[
+Id = Annotated[
     str, _matching(r"[A-Za-z0-9][A-Za-z0-9._-]{0,63}", "1 to 64 letters, digits, '-', '_' or '.'")
 ]
 Currency = Annotated[str, _matching("[A-Z]{3}", "a three-letter code such as ZAR")]
+Country = Annotated[str, _matching("[A-Z]{2}", "a two-letter code such as ZA")]
 Name = Annotated[str, _matching(r"[^\x00-\x1f\x7f-\x9f]{1,200}", "one line of 1 to 200 characters")]
 Note = Annotated[
     str, _matching(r"[^\x00-\x08\x0b-\x1f\x7f-\x9f]{0,2000}", "text of up to 2,000 characters")

@@ -34,7 +34,7 @@ def parse_tariff(text: str, origin: str = "") -> Tariff:
     if len(text) > MAX_TARIFF_BYTES:
         raise TariffError([_TOO_LARGE], origin)
     try:
-        document = tomllib.loads(_plain(text), parse_float=Decimal)
+        document = tomllib.loads(plain_text(text), parse_float=Decimal)
     except tomllib.TOMLDecodeError as error:
         raise TariffError([f"it is not valid TOML, so correct this: {error}"], origin) from None
     except (ValueError, ArithmeticError, RecursionError):
@@ -48,7 +48,7 @@ def parse_tariff(text: str, origin: str = "") -> Tariff:
         raise TariffError(problems, origin) from None
 
 
-def _plain(text: str) -> str:
+def plain_text(text: str) -> str:
     """Without what editors add unseen, and TOML forbids."""
     text = text.removeprefix("\ufeff").removesuffix("\x1a")
     return text.replace("\r\n", "\n").replace("\r", "\n")
@@ -82,7 +82,7 @@ def decode_tariff(data: bytes, origin: str = "") -> str:
         encodings = ["utf-8", "cp1252"]
     for encoding in encodings:
         try:
-            return _plain(data.decode(encoding))
+            return plain_text(data.decode(encoding))
         except UnicodeDecodeError:
             continue
     raise TariffError(["it is not a text file: save the tariff as TOML in UTF-8"], origin)

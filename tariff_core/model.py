@@ -4,13 +4,22 @@ from datetime import date
 from decimal import Decimal
 from functools import cached_property
 from itertools import pairwise
-from typing import Annotated, Literal
+from typing import Annotated, Literal, Self
 
-from pydantic import AfterValidator, BeforeValidator, Field, StrictBool, StrictInt, field_validator
+from pydantic import (
+    AfterValidator,
+    BeforeValidator,
+    Field,
+    StrictBool,
+    StrictInt,
+    field_validator,
+    model_validator,
+)
 
 from tariff_core import fields
-from tariff_core.errors import NoVersion
+from tariff_core.errors import NoSuchStage, NoVersion
 from tariff_core.fields import Table, check_bands
+from tariff_core.periods import PERIODS, Holidays, Period, PeriodRates, Periods
 from tariff_core.scale import Scale, build_scale
 
 
@@ -29,10 +38,20 @@ def _check_blocks(blocks: tuple[Block, ...]) -> tuple[Block, ...]:
 Blocks = Annotated[tuple[Block, ...], Field(max_length=50), AfterValidator(_check_blocks)]
 
 
-class Season(Table):
+class Energy(Table):
+    """The prices that can differ by season."""
+
+    blocks: Blocks = ()
+    time_of_use: PeriodRates | None = None
+    feed_in: PeriodRates | None = None
+    periods: Periods | None = None
+
+
+class Season(Energy):
+    """In its months, each part that it gives replaces the version's own."""
+
     name: fields.Name
     months: Annotated[tuple[fields.Month, ...], Field(min_length=1)]
-    blocks: Blocks
 
 
 class Free(Table):
@@ -68,6 +87,10 @@ class Fixed(Table):
     per_geyser: fields.Rate = Decimal(0)
     max_percent: fields.Percent = Decimal(100)
 
+    @property
+    def goes_by_size(self) -> bool:
+        return bool(self.per_amp) or len(self.basic) > 1
+
     def basic_for(self, kva: Decimal) -> Decimal:
         for band in self.basic:
             if band.up_to_kva is None or kva <= band.up_to_kva:
@@ -83,14 +106,51 @@ class DroughtStage(Table):
     above: fields.Units = Decimal(0)
 
 
-class Version(Table):
+class Demand(Table):
+    """A charge for each kVA of the month's highest half hour in `periods`."""
+
+    rate: fields.Rate
+    periods: Annotated[tuple[Period, ...], Field(min_length=1)] = PERIODS
+
+
+class Access(Table):
+    """A charge for each kVA of the highest of notified, installed and a year's demand."""
+
+    rate: fields.Rate
+
+
+class Reactive(Table):
+    """A charge for each kvarh above a share of the same half hour's kWh, in `periods`."""
+
+    rate: fields.Rate
+    above_percent: fields.Percent
+    periods: Annotated[tuple[Period, ...], Field(min_length=1)] = PERIODS
+
+
+class Fee(Table):
+    """Charged on a bill that asks for it, and with `on_export` in any month with export."""
+
+    id: fields.Id
+    name: fields.Name
+    amount: fields.Rate
+    on_export: StrictBool = False
+
+
+class Version(Energy):
     starts_on: fields.Day = Field(alias="from")
     vat_percent: fields.Percent
-    blocks: Blocks
     seasons: tuple[Season, ...] = Field(default=(), alias="season")
     free: Free | None = None
     fixed: Fixed | None = None
     drought: tuple[DroughtStage, ...] = ()
+    holidays: Holidays | None = None
+    demand: Demand | None = None
+    access: Access | None = None
+    reactive: Reactive | None = None
+    low_voltage_surcharge_percent: fields.Percent | None = None
+    per_light: fields.Rate | None = None
+    availability: fields.Rate | None = None
+    fees: tuple[Fee, ...] = ()
 
     @field_validator("seasons")
     @classmethod
@@ -113,12 +173,52 @@ class Version(Table):
             raise ValueError("list each stage once, lowest first")
         return drought
 
+    @model_validator(mode="after")
+    def _parts_fit_together(self) -> Self:
+        faults = []
+        if self.blocks and self.time_of_use:
+            faults.append("has both blocks and time_of_use: keep one")
+        elif not (self.blocks or self.time_of_use or self.availability or self.per_light):
+            faults.append("has no price for units: add blocks or time_of_use")
+        elif (self.free or self.drought) and not self.blocks:
+            faults.append("free units and drought stages need blocks")
+        limited = (
+            set(part.periods) != set(PERIODS) for part in (self.demand, self.reactive) if part
+        )
+        if not self.periods and (self.time_of_use or self.feed_in or any(limited)):
+            faults.append("charges by period but doesn't say when they are: add [version.periods]")
+        for season in self.seasons:
+            given = [key for key in Energy.model_fields if getattr(season, key)]
+            if not given:
+                faults.append(f"season {season.name!r} changes nothing: give it blocks or rates")
+            faults += [
+                f"season {season.name!r} has {key}, so the version needs {key} for other months"
+                for key in given
+                if not getattr(self, key)
+            ]
+        if len({fee.id for fee in self.fees}) < len(self.fees):
+            faults.append("two fees have the same id: give each its own")
+        if faults:
+            raise ValueError("\n".join(faults))
+        return self
+
+    @property
+    def needs_readings(self) -> bool:
+        """Whether a month's total is too little to bill from."""
+        return bool(self.time_of_use or self.demand or self.access or self.reactive)
+
     @property
     def drought_stages(self) -> tuple[int, ...]:
         return tuple(entry.stage for entry in self.drought)
 
-    def season_in(self, month: int) -> Season | None:
-        return next((season for season in self.seasons if month in season.months), None)
+    def energy_in(self, month: int) -> Energy:
+        for season in self.seasons:
+            if month in season.months:
+                parts = {
+                    key: getattr(season, key) or getattr(self, key) for key in Energy.model_fields
+                }
+                return season.model_copy(update=parts)
+        return self
 
     def scale(self, month: int, drought_stage: int = 0) -> Scale:
         """The month's prices. A stage that the version lacks counts as the nearest below it."""
@@ -134,7 +234,7 @@ class Version(Table):
     def _build_scale(self, month: int, drought_stage: int) -> Scale:
         blocks = [
             (None if block.up_to is None else int(block.up_to * 10), block.rate)
-            for block in (self.season_in(month) or self).blocks
+            for block in self.energy_in(month).blocks
         ]
         for entry in reversed(self.drought):
             if entry.stage <= drought_stage:
@@ -146,12 +246,12 @@ class Capacity(Table):
     amps: tuple[fields.Amps, ...] = ()
     phases: fields.Phases | None = None
     max_kva: fields.Kva | None = None
-    above: fields.TariffId | None = None
-    below: fields.TariffId | None = None
+    above: fields.Id | None = None
+    below: fields.Id | None = None
 
 
 class Tariff(Table):
-    id: fields.TariffId
+    id: fields.Id
     name: fields.Name
     source: fields.Note = ""
     currency: fields.Currency = "ZAR"
@@ -176,7 +276,16 @@ class Tariff(Table):
     @cached_property
     def prepaid(self) -> bool:
         """Whether it can be sold by token."""
-        return True
+        return not any(
+            version.needs_readings or version.feed_in or version.per_light or version.availability
+            for version in self.versions
+        )
+
+    def check_drought_stage(self, stage: int, day: date) -> None:
+        """Refuse a stage that would be passed over on that day. Stage 0 is no drought."""
+        stages = self.require_version(day).drought_stages
+        if stage and stage not in stages:
+            raise NoSuchStage(self.id, stage, stages)
 
     def version_on(self, day: date) -> Version | None:
         for version in reversed(self.versions):

@@ -38,6 +38,14 @@ def _prices(version: Version, units: set[int], sizes: set[Decimal]) -> dict[obje
         for tenths in units:
             for step, _ in version.scale(month).stretches(tenths, 1):
                 prices[month, tenths] = step.rate
+        if rates := version.energy_in(month).time_of_use:
+            prices |= {(month, period): rate for period, rate in rates}
+    for key in ("demand", "access", "reactive"):
+        if charge := getattr(version, key):
+            prices[key] = charge.rate
+    prices["per_light"] = version.per_light or Decimal(0)
+    prices["availability"] = version.availability or Decimal(0)
+    prices |= {("fee", fee.id): fee.amount for fee in version.fees}
     if fixed := version.fixed:
         prices |= {("basic", kva): fixed.basic_for(kva) for kva in sizes}
         prices |= {"per_amp": fixed.per_amp, "per_geyser": fixed.per_geyser}

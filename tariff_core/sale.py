@@ -134,7 +134,7 @@ def _terms(position: Position) -> tuple[Version, Scale, int]:
 
 def _deduct(position: Position, version: Version, amount_cents: int) -> tuple[tuple[int, ...], int]:
     """What each debt takes from a payment, and then what the fixed charges take."""
-    if amount_cents <= 0 or not (position.debts or position.fixed_owed_cents):
+    if not (position.debts or position.fixed_owed_cents):
         return (), 0
     room_cents = amount_cents * position.deduction_limit_percent // 100
     debt_cents = []

@@ -73,7 +73,13 @@ def tariff_for_capacity(tariff: Tariff, supply: Supply, tariffs: Mapping[str, Ta
     )
 
 
-def offers(tariff: Tariff, supply: Supply) -> bool:
+def sizes_on_offer(tariff: Tariff, phases: int) -> list[int]:
+    """The amps that the tariff lists and allows on that many phases."""
+    sizes = sorted(set(tariff.capacity.amps)) if tariff.capacity else []
+    return [amps for amps in sizes if _offers(tariff, Supply(amps, phases))]
+
+
+def _offers(tariff: Tariff, supply: Supply) -> bool:
     """Whether a token can set this size on this tariff."""
     sizes = tariff.capacity.amps if tariff.capacity else ()
     return (not sizes or supply.amps in sizes) and not _fault(tariff, supply)
@@ -82,7 +88,7 @@ def offers(tariff: Tariff, supply: Supply) -> bool:
 def _destination(tariff: Tariff, supply: Supply, tariffs: Mapping[str, Tariff]) -> Tariff | None:
     name = _neighbour(tariff, supply.amps)
     target = tariffs.get(name) if name else tariff
-    return target if target and offers(target, supply) else None
+    return target if target and _offers(target, supply) else None
 
 
 def _neighbour(tariff: Tariff, amps: int) -> str | None:

@@ -1,0 +1,63 @@
+"""Next year's version, drafted from this year's."""
+
+from copy import deepcopy
+from datetime import date
+from decimal import ROUND_HALF_UP, Decimal
+from typing import Any
+
+import tomlkit
+from tomlkit.items import AoT, Float, Integer
+
+from tariff_core.errors import TariffError
+from tariff_core.files import parse_tariff, plain_text
+from tariff_core.periods import PERIODS
+
+# The keys that hold a price, and the fewest decimals that schedules publish it with.
+_PLACES = dict.fromkeys(["rate", "claim_rate", *PERIODS], 4) | dict.fromkeys(
+    ["amount", "basic", "per_amp", "per_geyser", "per_light", "availability"], 2
+)
+_PER_KVA = ("demand", "access")
+
+
+def next_july(after: date) -> date:
+    """The start of the municipal year that follows that day."""
+    return date(after.year + (after.month >= 7), 7, 1)
+
+
+def draft_version(text: str, percent: Decimal, starts_on: date, origin: str = "") -> str:
+    """The tariff file with one more version: its last, with every price raised by `percent`.
+
+    Comments, layout and earlier versions stay as they are.
+    """
+    tariff = parse_tariff(text, origin)
+    if starts_on <= (latest := tariff.versions[-1].starts_on):
+        raise TariffError([f"it has a version from {latest}: start the draft later"], origin)
+    document = tomlkit.parse(plain_text(text).rstrip() + "\n\n")
+    versions: Any = document["version"]
+    draft = deepcopy(versions[-1])
+    draft["from"] = starts_on
+    _raise_prices(draft, percent, most_places=4 if tariff.unit == "kWh" else 2)
+    if isinstance(versions, AoT):
+        draft.trivia.comment_ws = "  "
+        draft.trivia.comment = f"# Draft: the prices of {latest}, changed by {percent:+}%."
+    versions.append(draft)
+    drafted = tomlkit.dumps(document).rstrip() + "\n"
+    parse_tariff(drafted, f"The draft of {origin or tariff.id}")
+    return drafted
+
+
+def _raise_prices(node: Any, percent: Decimal, most_places: int) -> None:
+    if isinstance(node, list):
+        for item in node:
+            _raise_prices(item, percent, most_places)
+    elif isinstance(node, dict):
+        for key, value in list(node.items()):
+            if key in _PLACES and isinstance(value, Float | Integer):
+                # From the digits as written, never from the binary float that tomlkit holds.
+                old = Decimal(value.as_string() if isinstance(value, Float) else int(value))
+                places = max(min(_PLACES[key], most_places), -int(old.as_tuple().exponent))
+                step = Decimal(1).scaleb(-min(places, 8))
+                new = (old * (100 + percent) / 100).quantize(step, ROUND_HALF_UP)
+                node[key] = tomlkit.value(f"{new:f}")
+            else:
+                _raise_prices(value, percent, 2 if key in _PER_KVA else most_places)

@@ -1,0 +1,49 @@
+"""The two ways to tell `bill` and `tariff compare` what was used."""
+
+from decimal import Decimal
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from tariff_core import Readings
+from vending.cli import offline
+from vending.errors import WrongCall
+from vending.readings import read_readings
+from vending.tabular import ReadOptions
+
+
+def _about_the_file(flag: str, metavar: str, text: str) -> Any:
+    return typer.Option(flag, metavar=metavar, help=text, rich_help_panel="Reading the file")
+
+
+ReadingsPath = Annotated[
+    Path | None,
+    typer.Option(metavar="FILE", help="Half hours: start, kwh, and maybe export_kwh and kvarh."),
+]
+Total = Annotated[
+    str | None,
+    typer.Option("--units", "--kwh", metavar="N", help="Or: a month's total, in kWh or kl."),
+]
+Maps = Annotated[list[str] | None, _about_the_file("--map", "THEIRS=OURS", "Name a column.")]
+Sheet = Annotated[str | None, _about_the_file("--sheet", "NAME", "The workbook's sheet.")]
+Encoding = Annotated[str | None, _about_the_file("--encoding", "NAME", "Such as windows-1252.")]
+DecimalMark = Annotated[str | None, _about_the_file("--decimal-mark", "MARK", "point or comma.")]
+
+
+def read_use(
+    path: Path | None,
+    total: str | None,
+    time_zone: str,
+    maps: list[str] | None,
+    sheet: str | None,
+    encoding: str | None,
+    decimal_mark: str | None,
+) -> tuple[Readings | Decimal | None, tuple[str, ...]]:
+    """The readings or the total, whichever was given, and the reader's notes."""
+    if path is None:
+        return (None if total is None else offline.number(total, "--units")), ()
+    if total is not None:
+        raise WrongCall("Give --readings or --units, not both.")
+    options = ReadOptions.from_arguments(maps, sheet, encoding, decimal_mark)
+    return read_readings(path, offline.zone(time_zone), options)
