@@ -54,5 +54,10 @@ ROLE_AUDITOR: Role.ValueType  # 5
 Global___Role: _TypeAlias = Role  # noqa: Y015
 
 ROLES_FIELD_NUMBER: _builtins.int
+MAX_LENGTH_FIELD_NUMBER: _builtins.int
 roles: _extension_dict._ExtensionFieldDescriptor[_descriptor_pb2.MethodOptions, _containers.RepeatedScalarFieldContainer[Global___Role.ValueType]]
 """The roles that may call a method. The service enforces this list and no other."""
+max_length: _extension_dict._ExtensionFieldDescriptor[_descriptor_pb2.FieldOptions, _builtins.int]
+"""The most characters that a request's string may have, if not 200. A string whose limit is
+over 1,000 may hold tabs and line ends; no other string may hold a control character.
+"""

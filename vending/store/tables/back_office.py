@@ -1,0 +1,1 @@
+"""Tables for imports and the month-end run."""

@@ -1,0 +1,69 @@
+"""The tables that a sale reads and writes, and the site's configuration."""
+
+from vending.domain.access import Credential
+from vending.domain.accounts import Account, Meter, SupplyChange
+from vending.domain.catalogue import (
+    Campaign,
+    Drought,
+    Setting,
+    Site,
+    TariffFile,
+    TariffPolicy,
+    VendingKey,
+)
+from vending.domain.debts import Debt
+from vending.domain.journal import Event, Link, Proposal, Request, Revision, Verdict
+from vending.domain.ledger import Posting
+from vending.domain.sales import Sale
+from vending.domain.tokens import Token
+from vending.domain.vendors import Float, Till, Vendor
+from vending.store.schema import index, table
+
+site = table("site", Site, "state")
+settings = table("settings", Setting, "configuration")
+tariffs = table("tariffs", TariffFile, "configuration")
+tariff_policies = table("tariff_policies", TariffPolicy, "configuration")
+droughts = table("droughts", Drought, "configuration")
+vending_keys = table("vending_keys", VendingKey, "configuration")
+campaigns = table("campaigns", Campaign, "configuration")
+
+vendors = table("vendors", Vendor, "configuration")
+credentials = table("credentials", Credential, "configuration", vendor=vendors)
+index(credentials.c.key_hash, unique=True)
+index(credentials.c.vendor)
+floats = table("floats", Float, "state", vendor=vendors)
+tills = table("tills", Till, "state", id=credentials, vendor=vendors)
+
+accounts = table("accounts", Account, "state")
+meters = table("meters", Meter, "state", account=accounts)
+index(meters.c.account)
+debts = table("debts", Debt, "state", account=accounts)
+index(debts.c.account, debts.c.kind, debts.c.reference, unique=True)
+supply_changes = table("supply_changes", SupplyChange, "journal")
+index(supply_changes.c.account)
+index(supply_changes.c.at_ms)
+
+requests = table("requests", Request, "journal")
+index(requests.c.key, unique=True)
+sales = table("sales", Sale, "journal")
+index(sales.c.at_ms)
+index(sales.c.account, sales.c.at_ms)
+index(sales.c.vendor, sales.c.at_ms)
+index(sales.c.tariff_id, sales.c.at_ms)
+tokens = table("tokens", Token, "journal")
+index(tokens.c.meter_number)
+index(tokens.c.sale_id)
+index(tokens.c.event_id)
+postings = table("postings", Posting, "journal")
+index(postings.c.at_ms)
+index(postings.c.sale_id)
+index(postings.c.debt_id)
+
+events = table("events", Event, "journal")
+index(events.c.at_ms)
+index(events.c.account)
+proposals = table("proposals", Proposal, "journal")
+verdicts = table("verdicts", Verdict, "journal")
+index(verdicts.c.proposal_id, unique=True)
+revisions = table("revisions", Revision, "journal")
+links = table("links", Link, "journal")

@@ -1,0 +1,1 @@
+"""Tables for what follows a sale: deliveries, copies, reversals and shifts."""
