@@ -162,14 +162,14 @@ class _Biller:
         return self._added[days]
 
     def _use(self, version: Version, first: date, last: date) -> Use:
+        if (self.readings or self.total) and not (version.blocks or version.time_of_use):
+            raise BillError(f"Tariff {self.tariff.id} has no price for units: leave them out.")
         if self.readings:
             return self.readings.use(version, first, last)
         if version.needs_readings:
             raise MissingInput(self.tariff.id, "half-hour readings")
         if version.blocks and self.total is None:
             raise MissingInput(self.tariff.id, f"readings or the month's {self.tariff.unit}")
-        if self.total and not version.blocks:
-            raise BillError(f"Tariff {self.tariff.id} has no price for units: leave them out.")
         return Use({"off_peak": self.total or _ZERO}, {})
 
     def _demand_kva(self, days: Days) -> Decimal:

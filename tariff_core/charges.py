@@ -59,7 +59,8 @@ def line(
     kind: ChargeKind, description: str, quantity: Decimal | int, unit: str, rate: Decimal
 ) -> BillLine:
     amount_cents = to_cents(Fraction(quantity) * Fraction(rate))
-    return BillLine(kind, description, Decimal(quantity), unit, rate, amount_cents)
+    # Without trailing zeros, which only tell how the readings were written.
+    return BillLine(kind, description, Decimal(quantity).normalize(), unit, rate, amount_cents)
 
 
 def total_cents(lines: Sequence[BillLine], *kinds: ChargeKind) -> int:
@@ -70,7 +71,8 @@ def total_cents(lines: Sequence[BillLine], *kinds: ChargeKind) -> int:
 def on_money(
     kind: ChargeKind, description: str, cents: int, currency: str, percent: Decimal
 ) -> BillLine:
-    return line(kind, description, Decimal(cents).scaleb(-2), currency, percent / 100)
+    money = Decimal(cents).scaleb(-2)
+    return line(kind, description, money, currency, percent / 100)._replace(quantity=money)
 
 
 def monthly_lines(tariff: Tariff, version: Version, customer: Customer) -> Iterator[BillLine]:
@@ -94,7 +96,7 @@ def monthly_lines(tariff: Tariff, version: Version, customer: Customer) -> Itera
 
 def availability_line(rate: Decimal, days: int, days_in_month: int) -> BillLine:
     """The amount is from the exact share of the month, which the quantity shows to six places."""
-    share = round(Decimal(days) / days_in_month, 6)
+    share = round(Decimal(days) / days_in_month, 6).normalize()
     amount_cents = to_cents(Fraction(rate) * days / days_in_month)
     description = f"Availability, {days} of {days_in_month} days"
     return BillLine("availability", description, share, "month", rate, amount_cents)

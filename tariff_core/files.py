@@ -78,14 +78,17 @@ def decode_tariff(data: bytes, origin: str = "") -> str:
         encodings = ["utf-16"]
     elif b"\0" in data[:2]:
         encodings = ["utf-16-le" if data[0] else "utf-16-be"]
-    else:
+    elif data.decode("utf-8", "ignore").isascii():
         encodings = ["utf-8", "cp1252"]
+    else:
+        # Some of it is UTF-8, which another encoding would garble.
+        encodings = ["utf-8"]
     for encoding in encodings:
         try:
             return plain_text(data.decode(encoding))
         except UnicodeDecodeError:
             continue
-    raise TariffError(["it is not a text file: save the tariff as TOML in UTF-8"], origin)
+    raise TariffError(["it is not text in one encoding: save it as TOML in UTF-8"], origin)
 
 
 def read_tariff_text(path: str | os.PathLike[str]) -> str:

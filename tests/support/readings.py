@@ -2,6 +2,12 @@
 
 from calendar import monthrange
 from datetime import datetime, timedelta
+from decimal import Decimal
+from zoneinfo import ZoneInfo
+
+from tariff_core import Reading, Readings
+
+ZONE = ZoneInfo("Africa/Johannesburg")
 
 
 def half_hours(month):
@@ -11,6 +17,18 @@ def half_hours(month):
     return [first + timedelta(minutes=30 * index) for index in range(count)]
 
 
+def rows(*months, kwh=lambda start: 1, export_kwh=lambda start: 0, kvarh=lambda start: 0):
+    return [
+        Reading(start, *(Decimal(column(start)) for column in (kwh, export_kwh, kvarh)))
+        for month in months
+        for start in half_hours(month)
+    ]
+
+
+def readings(*months, **columns):
+    return Readings(rows(*months, **columns), ZONE)
+
+
 def csv_text(month, header="start,kwh", cells=lambda start: "1"):
-    rows = [f"{start:%Y-%m-%d %H:%M},{cells(start)}" for start in half_hours(month)]
-    return "\n".join([header, *rows]) + "\n"
+    lines = [f"{start:%Y-%m-%d %H:%M},{cells(start)}" for start in half_hours(month)]
+    return "\n".join([header, *lines]) + "\n"
