@@ -22,10 +22,12 @@ _runtime_version.ValidateProtobufRuntimeVersion(
 _sym_db = _symbol_database.Default()
 
 
+from google.protobuf import timestamp_pb2 as google_dot_protobuf_dot_timestamp__pb2
 from vending.v1 import access_pb2 as vending_dot_v1_dot_access__pb2
+from vending.v1 import approvals_pb2 as vending_dot_v1_dot_approvals__pb2
 
 
-DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x18vending/v1/tariffs.proto\x12\nvending.v1\x1a\x17vending/v1/access.proto\"2\n\x0cTariffSource\x12\x0c\n\x04name\x18\x01 \x01(\t\x12\x14\n\x04text\x18\x02 \x01(\tB\x06\xa8\xbb\x18\x80\x80\x10\"X\n\x12LoadTariffsRequest\x12\x19\n\nrequest_id\x18\x01 \x01(\tB\x05\xa8\xbb\x18\x80\x01\x12\'\n\x05\x66iles\x18\x02 \x03(\x0b\x32\x18.vending.v1.TariffSource\")\n\x13LoadTariffsResponse\x12\x12\n\ntariff_ids\x18\x01 \x03(\t2f\n\rTariffService\x12U\n\x0bLoadTariffs\x12\x1e.vending.v1.LoadTariffsRequest\x1a\x1f.vending.v1.LoadTariffsResponse\"\x05\xa2\xbb\x18\x01\x03\x62\x06proto3')
+DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x18vending/v1/tariffs.proto\x12\nvending.v1\x1a\x1fgoogle/protobuf/timestamp.proto\x1a\x17vending/v1/access.proto\x1a\x1avending/v1/approvals.proto\"2\n\x0cTariffSource\x12\x0c\n\x04name\x18\x01 \x01(\t\x12\x14\n\x04text\x18\x02 \x01(\tB\x06\xa8\xbb\x18\x80\x80\x10\"\xba\x01\n\rTariffSummary\x12\x11\n\ttariff_id\x18\x01 \x01(\t\x12\x0c\n\x04name\x18\x02 \x01(\t\x12\x0e\n\x06source\x18\x03 \x01(\t\x12\x0c\n\x04unit\x18\x04 \x01(\t\x12\x10\n\x08\x63urrency\x18\x05 \x01(\t\x12\x0f\n\x07prepaid\x18\x06 \x01(\x08\x12\x10\n\x08versions\x18\x07 \x03(\t\x12\x0c\n\x04\x61mps\x18\x08 \x03(\x05\x12\x16\n\x0e\x64rought_stages\x18\t \x03(\x05\x12\x0f\n\x07\x66\x65\x65_ids\x18\n \x03(\t\"\xc2\x01\n\x0cLoadedTariff\x12*\n\x07summary\x18\x01 \x01(\x0b\x32\x19.vending.v1.TariffSummary\x12\x18\n\x10version_in_force\x18\x02 \x01(\t\x12\x15\n\rdrought_stage\x18\x03 \x01(\x05\x12-\n\tload_time\x18\x04 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12\x11\n\tloaded_by\x18\x05 \x01(\t\x12\x13\n\x0b\x61pproval_id\x18\x06 \x01(\t\"\x92\x01\n\x0cTariffChange\x12\x11\n\ttariff_id\x18\x01 \x01(\t\x12*\n\x04kind\x18\x02 \x01(\x0e\x32\x1c.vending.v1.TariffChangeKind\x12\x10\n\x08warnings\x18\x03 \x03(\t\x12\x31\n\x0b\x63omparisons\x18\x04 \x03(\x0b\x32\x1c.vending.v1.TariffComparison\"\x8a\x01\n\x10TariffComparison\x12\x0f\n\x07version\x18\x01 \x01(\t\x12\x13\n\x0b\x64\x65scription\x18\x02 \x01(\t\x12\x11\n\told_value\x18\x03 \x01(\t\x12\x11\n\tnew_value\x18\x04 \x01(\t\x12\x16\n\x0e\x63hange_percent\x18\x05 \x01(\t\x12\x12\n\nstands_out\x18\x06 \x01(\x08\"X\n\x12LoadTariffsRequest\x12\x19\n\nrequest_id\x18\x01 \x01(\tB\x05\xa8\xbb\x18\x80\x01\x12\'\n\x05\x66iles\x18\x02 \x03(\x0b\x32\x18.vending.v1.TariffSource\"|\n\x13LoadTariffsResponse\x12\x12\n\ntariff_ids\x18\x01 \x03(\t\x12)\n\x07\x63hanges\x18\x02 \x03(\x0b\x32\x18.vending.v1.TariffChange\x12&\n\x08\x61pproval\x18\x03 \x01(\x0b\x32\x14.vending.v1.Approval\"T\n\x0fProposedTariffs\x12\'\n\x05\x66iles\x18\x01 \x03(\x0b\x32\x18.vending.v1.TariffSource\x12\x18\n\x10replaced_digests\x18\x02 \x03(\x0c\"@\n\x15PreviewTariffsRequest\x12\'\n\x05\x66iles\x18\x01 \x03(\x0b\x32\x18.vending.v1.TariffSource\"C\n\x16PreviewTariffsResponse\x12)\n\x07\x63hanges\x18\x01 \x03(\x0b\x32\x18.vending.v1.TariffChange\"B\n\x12ListTariffsRequest\x12\x11\n\tpage_size\x18\x01 \x01(\x05\x12\x19\n\npage_token\x18\x02 \x01(\tB\x05\xa8\xbb\x18\xe8\x07\"Y\n\x13ListTariffsResponse\x12)\n\x07tariffs\x18\x01 \x03(\x0b\x32\x18.vending.v1.LoadedTariff\x12\x17\n\x0fnext_page_token\x18\x02 \x01(\t\"%\n\x10GetTariffRequest\x12\x11\n\ttariff_id\x18\x01 \x01(\t\"K\n\x11GetTariffResponse\x12(\n\x06tariff\x18\x01 \x01(\x0b\x32\x18.vending.v1.LoadedTariff\x12\x0c\n\x04text\x18\x02 \x01(\t\"\x98\x01\n\x15GetTariffCurveRequest\x12\x11\n\ttariff_id\x18\x01 \x01(\t\x12(\n\x04\x66ile\x18\x02 \x01(\x0b\x32\x18.vending.v1.TariffSourceH\x00\x12\x15\n\x0b\x61pproval_id\x18\x03 \x01(\tH\x00\x12\x0b\n\x03\x64\x61y\x18\x04 \x01(\t\x12\x15\n\rmaximum_cents\x18\x05 \x01(\x03\x42\x07\n\x05\x64raft\"\x95\x01\n\x16GetTariffCurveResponse\x12)\n\x06tariff\x18\x01 \x01(\x0b\x32\x19.vending.v1.TariffSummary\x12\x13\n\x0bold_version\x18\x02 \x01(\t\x12\x13\n\x0bnew_version\x18\x03 \x01(\t\x12&\n\x06points\x18\x04 \x03(\x0b\x32\x16.vending.v1.CurvePoint\"H\n\nCurvePoint\x12\x14\n\x0c\x61mount_cents\x18\x01 \x01(\x03\x12\x11\n\told_units\x18\x02 \x01(\t\x12\x11\n\tnew_units\x18\x03 \x01(\t\"y\n\x0cReadingsFile\x12\x0c\n\x04name\x18\x01 \x01(\t\x12\x0f\n\x07\x63ontent\x18\x02 \x01(\x0c\x12\x13\n\x0b\x63olumn_maps\x18\x03 \x03(\t\x12\r\n\x05sheet\x18\x04 \x01(\t\x12\x10\n\x08\x65ncoding\x18\x05 \x01(\t\x12\x14\n\x0c\x64\x65\x63imal_mark\x18\x06 \x01(\t\"\xe4\x03\n\x10PriceBillRequest\x12\x11\n\ttariff_id\x18\x01 \x01(\t\x12\r\n\x05month\x18\x02 \x01(\t\x12,\n\x08readings\x18\x03 \x01(\x0b\x32\x18.vending.v1.ReadingsFileH\x00\x12\x0f\n\x05units\x18\x04 \x01(\tH\x00\x12\x0c\n\x04\x61mps\x18\x05 \x01(\x05\x12\x0e\n\x06phases\x18\x06 \x01(\x05\x12\x0f\n\x07geysers\x18\x07 \x01(\x05\x12\x14\n\x0cnotified_kva\x18\x08 \x01(\t\x12\x15\n\rinstalled_kva\x18\t \x01(\t\x12\x1a\n\x12\x65\x61rlier_demand_kva\x18\n \x01(\t\x12\x1e\n\x16metered_at_low_voltage\x18\x0b \x01(\x08\x12\x13\n\x06lights\x18\x0c \x01(\x05H\x01\x88\x01\x01\x12\x12\n\nlamp_watts\x18\r \x01(\t\x12\r\n\x05hours\x18\x0e \x01(\t\x12\x0f\n\x07\x66\x65\x65_ids\x18\x0f \x03(\t\x12\x15\n\rno_free_units\x18\x10 \x01(\x08\x12\x1a\n\rdrought_stage\x18\x11 \x01(\x05H\x02\x88\x01\x01\x12\x12\n\nallow_gaps\x18\x12 \x01(\x08\x12\x11\n\tfirst_day\x18\x13 \x01(\t\x12\x10\n\x08last_day\x18\x14 \x01(\tB\x05\n\x03useB\t\n\x07_lightsB\x10\n\x0e_drought_stage\"3\n\x11PriceBillResponse\x12\x1e\n\x04\x62ill\x18\x01 \x01(\x0b\x32\x10.vending.v1.Bill\"\xc3\x01\n\x04\x42ill\x12\x11\n\ttariff_id\x18\x01 \x01(\t\x12\x13\n\x0btariff_name\x18\x02 \x01(\t\x12\x11\n\tfirst_day\x18\x03 \x01(\t\x12\x10\n\x08last_day\x18\x04 \x01(\t\x12\x10\n\x08\x63urrency\x18\x05 \x01(\t\x12#\n\x05lines\x18\x06 \x03(\x0b\x32\x14.vending.v1.BillLine\x12\x11\n\tvat_cents\x18\x07 \x01(\x03\x12\x13\n\x0btotal_cents\x18\x08 \x01(\x03\x12\x0f\n\x07notices\x18\t \x03(\t\"\x8b\x01\n\x08\x42illLine\x12&\n\x04kind\x18\x01 \x01(\x0e\x32\x18.vending.v1.BillLineKind\x12\x13\n\x0b\x64\x65scription\x18\x02 \x01(\t\x12\x10\n\x08quantity\x18\x03 \x01(\t\x12\x0c\n\x04unit\x18\x04 \x01(\t\x12\x0c\n\x04rate\x18\x05 \x01(\t\x12\x14\n\x0c\x61mount_cents\x18\x06 \x01(\x03\"C\n\x0c\x44roughtStage\x12\x11\n\ttariff_id\x18\x01 \x01(\t\x12\x11\n\tfirst_day\x18\x02 \x01(\t\x12\r\n\x05stage\x18\x03 \x01(\x05\"y\n\x16SetDroughtStageRequest\x12\x19\n\nrequest_id\x18\x01 \x01(\tB\x05\xa8\xbb\x18\x80\x01\x12\x12\n\ntariff_ids\x18\x02 \x03(\t\x12\r\n\x05stage\x18\x03 \x01(\x05\x12\x11\n\tfirst_day\x18\x04 \x01(\t\x12\x0e\n\x06reason\x18\x05 \x01(\t\"U\n\x17SetDroughtStageResponse\x12(\n\x06stages\x18\x01 \x03(\x0b\x32\x18.vending.v1.DroughtStage\x12\x10\n\x08warnings\x18\x02 \x03(\t\"H\n\x18ListDroughtStagesRequest\x12\x11\n\tpage_size\x18\x01 \x01(\x05\x12\x19\n\npage_token\x18\x02 \x01(\tB\x05\xa8\xbb\x18\xe8\x07\"^\n\x19ListDroughtStagesResponse\x12(\n\x06stages\x18\x01 \x03(\x0b\x32\x18.vending.v1.DroughtStage\x12\x17\n\x0fnext_page_token\x18\x02 \x01(\t*\x97\x01\n\x10TariffChangeKind\x12\"\n\x1eTARIFF_CHANGE_KIND_UNSPECIFIED\x10\x00\x12\x1c\n\x18TARIFF_CHANGE_KIND_ADDED\x10\x01\x12\x1f\n\x1bTARIFF_CHANGE_KIND_REPLACED\x10\x02\x12 \n\x1cTARIFF_CHANGE_KIND_UNCHANGED\x10\x03*\xad\x03\n\x0c\x42illLineKind\x12\x1e\n\x1a\x42ILL_LINE_KIND_UNSPECIFIED\x10\x00\x12\x18\n\x14\x42ILL_LINE_KIND_BASIC\x10\x01\x12\x1b\n\x17\x42ILL_LINE_KIND_CAPACITY\x10\x02\x12\x19\n\x15\x42ILL_LINE_KIND_GEYSER\x10\x03\x12\x19\n\x15\x42ILL_LINE_KIND_LIGHTS\x10\x04\x12\x1f\n\x1b\x42ILL_LINE_KIND_AVAILABILITY\x10\x05\x12\x16\n\x12\x42ILL_LINE_KIND_FEE\x10\x06\x12\x17\n\x13\x42ILL_LINE_KIND_FREE\x10\x07\x12\x19\n\x15\x42ILL_LINE_KIND_ENERGY\x10\x08\x12\x19\n\x15\x42ILL_LINE_KIND_DEMAND\x10\t\x12\x19\n\x15\x42ILL_LINE_KIND_ACCESS\x10\n\x12\x1b\n\x17\x42ILL_LINE_KIND_REACTIVE\x10\x0b\x12\x1c\n\x18\x42ILL_LINE_KIND_SURCHARGE\x10\x0c\x12\x1a\n\x16\x42ILL_LINE_KIND_FEED_IN\x10\r\x12\x16\n\x12\x42ILL_LINE_KIND_VAT\x10\x0e\x32\x8b\x06\n\rTariffService\x12U\n\x0bLoadTariffs\x12\x1e.vending.v1.LoadTariffsRequest\x1a\x1f.vending.v1.LoadTariffsResponse\"\x05\xa2\xbb\x18\x01\x03\x12\x63\n\x0ePreviewTariffs\x12!.vending.v1.PreviewTariffsRequest\x1a\".vending.v1.PreviewTariffsResponse\"\n\x90\x02\x01\xa2\xbb\x18\x03\x04\x03\x05\x12[\n\x0bListTariffs\x12\x1e.vending.v1.ListTariffsRequest\x1a\x1f.vending.v1.ListTariffsResponse\"\x0b\x90\x02\x01\xa2\xbb\x18\x04\x02\x04\x03\x05\x12U\n\tGetTariff\x12\x1c.vending.v1.GetTariffRequest\x1a\x1d.vending.v1.GetTariffResponse\"\x0b\x90\x02\x01\xa2\xbb\x18\x04\x02\x04\x03\x05\x12\x63\n\x0eGetTariffCurve\x12!.vending.v1.GetTariffCurveRequest\x1a\".vending.v1.GetTariffCurveResponse\"\n\x90\x02\x01\xa2\xbb\x18\x03\x04\x03\x05\x12T\n\tPriceBill\x12\x1c.vending.v1.PriceBillRequest\x1a\x1d.vending.v1.PriceBillResponse\"\n\x90\x02\x01\xa2\xbb\x18\x03\x04\x03\x05\x12\x61\n\x0fSetDroughtStage\x12\".vending.v1.SetDroughtStageRequest\x1a#.vending.v1.SetDroughtStageResponse\"\x05\xa2\xbb\x18\x01\x03\x12l\n\x11ListDroughtStages\x12$.vending.v1.ListDroughtStagesRequest\x1a%.vending.v1.ListDroughtStagesResponse\"\n\x90\x02\x01\xa2\xbb\x18\x03\x04\x03\x05\x62\x06proto3')
 
 _globals = globals()
 _builder.BuildMessageAndEnumDescriptors(DESCRIPTOR, _globals)
@@ -36,14 +38,86 @@ if not _descriptor._USE_C_DESCRIPTORS:
   _globals['_TARIFFSOURCE'].fields_by_name['text']._serialized_options = b'\250\273\030\200\200\020'
   _globals['_LOADTARIFFSREQUEST'].fields_by_name['request_id']._loaded_options = None
   _globals['_LOADTARIFFSREQUEST'].fields_by_name['request_id']._serialized_options = b'\250\273\030\200\001'
+  _globals['_LISTTARIFFSREQUEST'].fields_by_name['page_token']._loaded_options = None
+  _globals['_LISTTARIFFSREQUEST'].fields_by_name['page_token']._serialized_options = b'\250\273\030\350\007'
+  _globals['_SETDROUGHTSTAGEREQUEST'].fields_by_name['request_id']._loaded_options = None
+  _globals['_SETDROUGHTSTAGEREQUEST'].fields_by_name['request_id']._serialized_options = b'\250\273\030\200\001'
+  _globals['_LISTDROUGHTSTAGESREQUEST'].fields_by_name['page_token']._loaded_options = None
+  _globals['_LISTDROUGHTSTAGESREQUEST'].fields_by_name['page_token']._serialized_options = b'\250\273\030\350\007'
   _globals['_TARIFFSERVICE'].methods_by_name['LoadTariffs']._loaded_options = None
   _globals['_TARIFFSERVICE'].methods_by_name['LoadTariffs']._serialized_options = b'\242\273\030\001\003'
-  _globals['_TARIFFSOURCE']._serialized_start=65
-  _globals['_TARIFFSOURCE']._serialized_end=115
-  _globals['_LOADTARIFFSREQUEST']._serialized_start=117
-  _globals['_LOADTARIFFSREQUEST']._serialized_end=205
-  _globals['_LOADTARIFFSRESPONSE']._serialized_start=207
-  _globals['_LOADTARIFFSRESPONSE']._serialized_end=248
-  _globals['_TARIFFSERVICE']._serialized_start=250
-  _globals['_TARIFFSERVICE']._serialized_end=352
+  _globals['_TARIFFSERVICE'].methods_by_name['PreviewTariffs']._loaded_options = None
+  _globals['_TARIFFSERVICE'].methods_by_name['PreviewTariffs']._serialized_options = b'\220\002\001\242\273\030\003\004\003\005'
+  _globals['_TARIFFSERVICE'].methods_by_name['ListTariffs']._loaded_options = None
+  _globals['_TARIFFSERVICE'].methods_by_name['ListTariffs']._serialized_options = b'\220\002\001\242\273\030\004\002\004\003\005'
+  _globals['_TARIFFSERVICE'].methods_by_name['GetTariff']._loaded_options = None
+  _globals['_TARIFFSERVICE'].methods_by_name['GetTariff']._serialized_options = b'\220\002\001\242\273\030\004\002\004\003\005'
+  _globals['_TARIFFSERVICE'].methods_by_name['GetTariffCurve']._loaded_options = None
+  _globals['_TARIFFSERVICE'].methods_by_name['GetTariffCurve']._serialized_options = b'\220\002\001\242\273\030\003\004\003\005'
+  _globals['_TARIFFSERVICE'].methods_by_name['PriceBill']._loaded_options = None
+  _globals['_TARIFFSERVICE'].methods_by_name['PriceBill']._serialized_options = b'\220\002\001\242\273\030\003\004\003\005'
+  _globals['_TARIFFSERVICE'].methods_by_name['SetDroughtStage']._loaded_options = None
+  _globals['_TARIFFSERVICE'].methods_by_name['SetDroughtStage']._serialized_options = b'\242\273\030\001\003'
+  _globals['_TARIFFSERVICE'].methods_by_name['ListDroughtStages']._loaded_options = None
+  _globals['_TARIFFSERVICE'].methods_by_name['ListDroughtStages']._serialized_options = b'\220\002\001\242\273\030\003\004\003\005'
+  _globals['_TARIFFCHANGEKIND']._serialized_start=3400
+  _globals['_TARIFFCHANGEKIND']._serialized_end=3551
+  _globals['_BILLLINEKIND']._serialized_start=3554
+  _globals['_BILLLINEKIND']._serialized_end=3983
+  _globals['_TARIFFSOURCE']._serialized_start=126
+  _globals['_TARIFFSOURCE']._serialized_end=176
+  _globals['_TARIFFSUMMARY']._serialized_start=179
+  _globals['_TARIFFSUMMARY']._serialized_end=365
+  _globals['_LOADEDTARIFF']._serialized_start=368
+  _globals['_LOADEDTARIFF']._serialized_end=562
+  _globals['_TARIFFCHANGE']._serialized_start=565
+  _globals['_TARIFFCHANGE']._serialized_end=711
+  _globals['_TARIFFCOMPARISON']._serialized_start=714
+  _globals['_TARIFFCOMPARISON']._serialized_end=852
+  _globals['_LOADTARIFFSREQUEST']._serialized_start=854
+  _globals['_LOADTARIFFSREQUEST']._serialized_end=942
+  _globals['_LOADTARIFFSRESPONSE']._serialized_start=944
+  _globals['_LOADTARIFFSRESPONSE']._serialized_end=1068
+  _globals['_PROPOSEDTARIFFS']._serialized_start=1070
+  _globals['_PROPOSEDTARIFFS']._serialized_end=1154
+  _globals['_PREVIEWTARIFFSREQUEST']._serialized_start=1156
+  _globals['_PREVIEWTARIFFSREQUEST']._serialized_end=1220
+  _globals['_PREVIEWTARIFFSRESPONSE']._serialized_start=1222
+  _globals['_PREVIEWTARIFFSRESPONSE']._serialized_end=1289
+  _globals['_LISTTARIFFSREQUEST']._serialized_start=1291
+  _globals['_LISTTARIFFSREQUEST']._serialized_end=1357
+  _globals['_LISTTARIFFSRESPONSE']._serialized_start=1359
+  _globals['_LISTTARIFFSRESPONSE']._serialized_end=1448
+  _globals['_GETTARIFFREQUEST']._serialized_start=1450
+  _globals['_GETTARIFFREQUEST']._serialized_end=1487
+  _globals['_GETTARIFFRESPONSE']._serialized_start=1489
+  _globals['_GETTARIFFRESPONSE']._serialized_end=1564
+  _globals['_GETTARIFFCURVEREQUEST']._serialized_start=1567
+  _globals['_GETTARIFFCURVEREQUEST']._serialized_end=1719
+  _globals['_GETTARIFFCURVERESPONSE']._serialized_start=1722
+  _globals['_GETTARIFFCURVERESPONSE']._serialized_end=1871
+  _globals['_CURVEPOINT']._serialized_start=1873
+  _globals['_CURVEPOINT']._serialized_end=1945
+  _globals['_READINGSFILE']._serialized_start=1947
+  _globals['_READINGSFILE']._serialized_end=2068
+  _globals['_PRICEBILLREQUEST']._serialized_start=2071
+  _globals['_PRICEBILLREQUEST']._serialized_end=2555
+  _globals['_PRICEBILLRESPONSE']._serialized_start=2557
+  _globals['_PRICEBILLRESPONSE']._serialized_end=2608
+  _globals['_BILL']._serialized_start=2611
+  _globals['_BILL']._serialized_end=2806
+  _globals['_BILLLINE']._serialized_start=2809
+  _globals['_BILLLINE']._serialized_end=2948
+  _globals['_DROUGHTSTAGE']._serialized_start=2950
+  _globals['_DROUGHTSTAGE']._serialized_end=3017
+  _globals['_SETDROUGHTSTAGEREQUEST']._serialized_start=3019
+  _globals['_SETDROUGHTSTAGEREQUEST']._serialized_end=3140
+  _globals['_SETDROUGHTSTAGERESPONSE']._serialized_start=3142
+  _globals['_SETDROUGHTSTAGERESPONSE']._serialized_end=3227
+  _globals['_LISTDROUGHTSTAGESREQUEST']._serialized_start=3229
+  _globals['_LISTDROUGHTSTAGESREQUEST']._serialized_end=3301
+  _globals['_LISTDROUGHTSTAGESRESPONSE']._serialized_start=3303
+  _globals['_LISTDROUGHTSTAGESRESPONSE']._serialized_end=3397
+  _globals['_TARIFFSERVICE']._serialized_start=3986
+  _globals['_TARIFFSERVICE']._serialized_end=4765
 # @@protoc_insertion_point(module_scope)

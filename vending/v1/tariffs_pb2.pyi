@@ -6,7 +6,10 @@ isort:skip_file
 from collections import abc as _abc
 from google.protobuf import descriptor as _descriptor
 from google.protobuf import message as _message
+from google.protobuf import timestamp_pb2 as _timestamp_pb2
 from google.protobuf.internal import containers as _containers
+from google.protobuf.internal import enum_type_wrapper as _enum_type_wrapper
+from vending.v1 import approvals_pb2 as _approvals_pb2
 import builtins as _builtins
 import sys
 import typing as _typing
@@ -17,6 +20,68 @@ else:
     from typing_extensions import TypeAlias as _TypeAlias, Never as _Never
 
 DESCRIPTOR: _descriptor.FileDescriptor
+
+class _TariffChangeKind:
+    ValueType = _typing.NewType("ValueType", _builtins.int)
+    V: _TypeAlias = ValueType  # noqa: Y015
+
+class _TariffChangeKindEnumTypeWrapper(_enum_type_wrapper._EnumTypeWrapper[_TariffChangeKind.ValueType], _builtins.type):
+    DESCRIPTOR: _descriptor.EnumDescriptor
+    TARIFF_CHANGE_KIND_UNSPECIFIED: _TariffChangeKind.ValueType  # 0
+    TARIFF_CHANGE_KIND_ADDED: _TariffChangeKind.ValueType  # 1
+    TARIFF_CHANGE_KIND_REPLACED: _TariffChangeKind.ValueType  # 2
+    TARIFF_CHANGE_KIND_UNCHANGED: _TariffChangeKind.ValueType  # 3
+
+class TariffChangeKind(_TariffChangeKind, metaclass=_TariffChangeKindEnumTypeWrapper):
+    """How a file stands to the loaded tariff with its id."""
+
+TARIFF_CHANGE_KIND_UNSPECIFIED: TariffChangeKind.ValueType  # 0
+TARIFF_CHANGE_KIND_ADDED: TariffChangeKind.ValueType  # 1
+TARIFF_CHANGE_KIND_REPLACED: TariffChangeKind.ValueType  # 2
+TARIFF_CHANGE_KIND_UNCHANGED: TariffChangeKind.ValueType  # 3
+Global___TariffChangeKind: _TypeAlias = TariffChangeKind  # noqa: Y015
+
+class _BillLineKind:
+    ValueType = _typing.NewType("ValueType", _builtins.int)
+    V: _TypeAlias = ValueType  # noqa: Y015
+
+class _BillLineKindEnumTypeWrapper(_enum_type_wrapper._EnumTypeWrapper[_BillLineKind.ValueType], _builtins.type):
+    DESCRIPTOR: _descriptor.EnumDescriptor
+    BILL_LINE_KIND_UNSPECIFIED: _BillLineKind.ValueType  # 0
+    BILL_LINE_KIND_BASIC: _BillLineKind.ValueType  # 1
+    BILL_LINE_KIND_CAPACITY: _BillLineKind.ValueType  # 2
+    BILL_LINE_KIND_GEYSER: _BillLineKind.ValueType  # 3
+    BILL_LINE_KIND_LIGHTS: _BillLineKind.ValueType  # 4
+    BILL_LINE_KIND_AVAILABILITY: _BillLineKind.ValueType  # 5
+    BILL_LINE_KIND_FEE: _BillLineKind.ValueType  # 6
+    BILL_LINE_KIND_FREE: _BillLineKind.ValueType  # 7
+    BILL_LINE_KIND_ENERGY: _BillLineKind.ValueType  # 8
+    BILL_LINE_KIND_DEMAND: _BillLineKind.ValueType  # 9
+    BILL_LINE_KIND_ACCESS: _BillLineKind.ValueType  # 10
+    BILL_LINE_KIND_REACTIVE: _BillLineKind.ValueType  # 11
+    BILL_LINE_KIND_SURCHARGE: _BillLineKind.ValueType  # 12
+    BILL_LINE_KIND_FEED_IN: _BillLineKind.ValueType  # 13
+    BILL_LINE_KIND_VAT: _BillLineKind.ValueType  # 14
+
+class BillLineKind(_BillLineKind, metaclass=_BillLineKindEnumTypeWrapper):
+    """What a bill's line is for."""
+
+BILL_LINE_KIND_UNSPECIFIED: BillLineKind.ValueType  # 0
+BILL_LINE_KIND_BASIC: BillLineKind.ValueType  # 1
+BILL_LINE_KIND_CAPACITY: BillLineKind.ValueType  # 2
+BILL_LINE_KIND_GEYSER: BillLineKind.ValueType  # 3
+BILL_LINE_KIND_LIGHTS: BillLineKind.ValueType  # 4
+BILL_LINE_KIND_AVAILABILITY: BillLineKind.ValueType  # 5
+BILL_LINE_KIND_FEE: BillLineKind.ValueType  # 6
+BILL_LINE_KIND_FREE: BillLineKind.ValueType  # 7
+BILL_LINE_KIND_ENERGY: BillLineKind.ValueType  # 8
+BILL_LINE_KIND_DEMAND: BillLineKind.ValueType  # 9
+BILL_LINE_KIND_ACCESS: BillLineKind.ValueType  # 10
+BILL_LINE_KIND_REACTIVE: BillLineKind.ValueType  # 11
+BILL_LINE_KIND_SURCHARGE: BillLineKind.ValueType  # 12
+BILL_LINE_KIND_FEED_IN: BillLineKind.ValueType  # 13
+BILL_LINE_KIND_VAT: BillLineKind.ValueType  # 14
+Global___BillLineKind: _TypeAlias = BillLineKind  # noqa: Y015
 
 @_typing.final
 class TariffSource(_message.Message):
@@ -45,6 +110,198 @@ class TariffSource(_message.Message):
 Global___TariffSource: _TypeAlias = TariffSource  # noqa: Y015
 
 @_typing.final
+class TariffSummary(_message.Message):
+    """A tariff in brief."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    TARIFF_ID_FIELD_NUMBER: _builtins.int
+    NAME_FIELD_NUMBER: _builtins.int
+    SOURCE_FIELD_NUMBER: _builtins.int
+    UNIT_FIELD_NUMBER: _builtins.int
+    CURRENCY_FIELD_NUMBER: _builtins.int
+    PREPAID_FIELD_NUMBER: _builtins.int
+    VERSIONS_FIELD_NUMBER: _builtins.int
+    AMPS_FIELD_NUMBER: _builtins.int
+    DROUGHT_STAGES_FIELD_NUMBER: _builtins.int
+    FEE_IDS_FIELD_NUMBER: _builtins.int
+    tariff_id: _builtins.str
+    """At most 64 characters."""
+    name: _builtins.str
+    """For people: at most 200 characters."""
+    source: _builtins.str
+    """Where its rates came from: at most 2,000 characters; may be empty."""
+    unit: _builtins.str
+    """"kWh" or "kl"."""
+    currency: _builtins.str
+    """ISO 4217 code, such as "ZAR"."""
+    prepaid: _builtins.bool
+    """Whether it can be sold by token. If not, it can only be billed."""
+    @_builtins.property
+    def versions(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
+        """The first day of each version, oldest first."""
+
+    @_builtins.property
+    def amps(self) -> _containers.RepeatedScalarFieldContainer[_builtins.int]:
+        """The sizes that a token can set, in amps; empty if any will do."""
+
+    @_builtins.property
+    def drought_stages(self) -> _containers.RepeatedScalarFieldContainer[_builtins.int]:
+        """The drought stages of its latest version, from 1 to 9."""
+
+    @_builtins.property
+    def fee_ids(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
+        """The fees of its latest version, which a bill can ask for."""
+
+    def __init__(
+        self,
+        *,
+        tariff_id: _builtins.str = ...,
+        name: _builtins.str = ...,
+        source: _builtins.str = ...,
+        unit: _builtins.str = ...,
+        currency: _builtins.str = ...,
+        prepaid: _builtins.bool = ...,
+        versions: _abc.Iterable[_builtins.str] | None = ...,
+        amps: _abc.Iterable[_builtins.int] | None = ...,
+        drought_stages: _abc.Iterable[_builtins.int] | None = ...,
+        fee_ids: _abc.Iterable[_builtins.str] | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["amps", b"amps", "currency", b"currency", "drought_stages", b"drought_stages", "fee_ids", b"fee_ids", "name", b"name", "prepaid", b"prepaid", "source", b"source", "tariff_id", b"tariff_id", "unit", b"unit", "versions", b"versions"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___TariffSummary: _TypeAlias = TariffSummary  # noqa: Y015
+
+@_typing.final
+class LoadedTariff(_message.Message):
+    """A tariff on the site."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    SUMMARY_FIELD_NUMBER: _builtins.int
+    VERSION_IN_FORCE_FIELD_NUMBER: _builtins.int
+    DROUGHT_STAGE_FIELD_NUMBER: _builtins.int
+    LOAD_TIME_FIELD_NUMBER: _builtins.int
+    LOADED_BY_FIELD_NUMBER: _builtins.int
+    APPROVAL_ID_FIELD_NUMBER: _builtins.int
+    version_in_force: _builtins.str
+    """The first day of the version in force today; empty if none is."""
+    drought_stage: _builtins.int
+    """The drought stage in force today; 0 for none."""
+    loaded_by: _builtins.str
+    """The name of the person who loaded it."""
+    approval_id: _builtins.str
+    """The approval that let it in; empty if it needed none."""
+    @_builtins.property
+    def summary(self) -> Global___TariffSummary:
+        """What its file says."""
+
+    @_builtins.property
+    def load_time(self) -> _timestamp_pb2.Timestamp:
+        """When its file was last loaded."""
+
+    def __init__(
+        self,
+        *,
+        summary: Global___TariffSummary | None = ...,
+        version_in_force: _builtins.str = ...,
+        drought_stage: _builtins.int = ...,
+        load_time: _timestamp_pb2.Timestamp | None = ...,
+        loaded_by: _builtins.str = ...,
+        approval_id: _builtins.str = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["load_time", b"load_time", "summary", b"summary"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["approval_id", b"approval_id", "drought_stage", b"drought_stage", "load_time", b"load_time", "loaded_by", b"loaded_by", "summary", b"summary", "version_in_force", b"version_in_force"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___LoadedTariff: _TypeAlias = LoadedTariff  # noqa: Y015
+
+@_typing.final
+class TariffChange(_message.Message):
+    """What a file changes."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    TARIFF_ID_FIELD_NUMBER: _builtins.int
+    KIND_FIELD_NUMBER: _builtins.int
+    WARNINGS_FIELD_NUMBER: _builtins.int
+    COMPARISONS_FIELD_NUMBER: _builtins.int
+    tariff_id: _builtins.str
+    """At most 64 characters."""
+    kind: Global___TariffChangeKind.ValueType
+    """How it stands to the loaded tariff."""
+    @_builtins.property
+    def warnings(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
+        """Sentences that the person loading it must see, such as for a rise that is not on 1 July."""
+
+    @_builtins.property
+    def comparisons(self) -> _containers.RepeatedCompositeFieldContainer[Global___TariffComparison]:
+        """Old against new: typical purchases, then each value that differs."""
+
+    def __init__(
+        self,
+        *,
+        tariff_id: _builtins.str = ...,
+        kind: Global___TariffChangeKind.ValueType = ...,
+        warnings: _abc.Iterable[_builtins.str] | None = ...,
+        comparisons: _abc.Iterable[Global___TariffComparison] | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["comparisons", b"comparisons", "kind", b"kind", "tariff_id", b"tariff_id", "warnings", b"warnings"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___TariffChange: _TypeAlias = TariffChange  # noqa: Y015
+
+@_typing.final
+class TariffComparison(_message.Message):
+    """One figure, old against new."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    VERSION_FIELD_NUMBER: _builtins.int
+    DESCRIPTION_FIELD_NUMBER: _builtins.int
+    OLD_VALUE_FIELD_NUMBER: _builtins.int
+    NEW_VALUE_FIELD_NUMBER: _builtins.int
+    CHANGE_PERCENT_FIELD_NUMBER: _builtins.int
+    STANDS_OUT_FIELD_NUMBER: _builtins.int
+    version: _builtins.str
+    """The first day of the new version; empty for a value at the top of the file."""
+    description: _builtins.str
+    """A few words, such as "R200 buys (kWh)", or a place in the file, such as "blocks[2].rate"."""
+    old_value: _builtins.str
+    """A decimal or a few words; empty if there was none."""
+    new_value: _builtins.str
+    """A decimal or a few words; empty if there is none now."""
+    change_percent: _builtins.str
+    """A signed decimal with one place, such as "+8.0"; empty unless both are numbers."""
+    stands_out: _builtins.bool
+    """It moved by a quarter or more, or it came or went."""
+    def __init__(
+        self,
+        *,
+        version: _builtins.str = ...,
+        description: _builtins.str = ...,
+        old_value: _builtins.str = ...,
+        new_value: _builtins.str = ...,
+        change_percent: _builtins.str = ...,
+        stands_out: _builtins.bool = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["change_percent", b"change_percent", "description", b"description", "new_value", b"new_value", "old_value", b"old_value", "stands_out", b"stands_out", "version", b"version"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___TariffComparison: _TypeAlias = TariffComparison  # noqa: Y015
+
+@_typing.final
 class LoadTariffsRequest(_message.Message):
     """Tariff files to load."""
 
@@ -56,7 +313,7 @@ class LoadTariffsRequest(_message.Message):
     """Unique per operator: 1 to 128 characters."""
     @_builtins.property
     def files(self) -> _containers.RepeatedCompositeFieldContainer[Global___TariffSource]:
-        """At least one."""
+        """1 to 100, each with its own id."""
 
     def __init__(
         self,
@@ -74,24 +331,771 @@ Global___LoadTariffsRequest: _TypeAlias = LoadTariffsRequest  # noqa: Y015
 
 @_typing.final
 class LoadTariffsResponse(_message.Message):
-    """What was loaded."""
+    """What was loaded, or waits for approval."""
 
     DESCRIPTOR: _descriptor.Descriptor
 
     TARIFF_IDS_FIELD_NUMBER: _builtins.int
+    CHANGES_FIELD_NUMBER: _builtins.int
+    APPROVAL_FIELD_NUMBER: _builtins.int
     @_builtins.property
     def tariff_ids(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
         """In the order of the files."""
+
+    @_builtins.property
+    def changes(self) -> _containers.RepeatedCompositeFieldContainer[Global___TariffChange]:
+        """In the order of the files."""
+
+    @_builtins.property
+    def approval(self) -> _approvals_pb2.Approval:
+        """Set if nothing changes until a second person approves."""
 
     def __init__(
         self,
         *,
         tariff_ids: _abc.Iterable[_builtins.str] | None = ...,
+        changes: _abc.Iterable[Global___TariffChange] | None = ...,
+        approval: _approvals_pb2.Approval | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["approval", b"approval"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["tariff_ids", b"tariff_ids"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["approval", b"approval", "changes", b"changes", "tariff_ids", b"tariff_ids"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
 Global___LoadTariffsResponse: _TypeAlias = LoadTariffsResponse  # noqa: Y015
+
+@_typing.final
+class ProposedTariffs(_message.Message):
+    """A load as it is kept while it waits for approval. No call takes or returns it."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    FILES_FIELD_NUMBER: _builtins.int
+    REPLACED_DIGESTS_FIELD_NUMBER: _builtins.int
+    @_builtins.property
+    def files(self) -> _containers.RepeatedCompositeFieldContainer[Global___TariffSource]:
+        """Those that change something."""
+
+    @_builtins.property
+    def replaced_digests(self) -> _containers.RepeatedScalarFieldContainer[_builtins.bytes]:
+        """For each file, the SHA-256 of the text that it replaces, or of no text."""
+
+    def __init__(
+        self,
+        *,
+        files: _abc.Iterable[Global___TariffSource] | None = ...,
+        replaced_digests: _abc.Iterable[_builtins.bytes] | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["files", b"files", "replaced_digests", b"replaced_digests"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___ProposedTariffs: _TypeAlias = ProposedTariffs  # noqa: Y015
+
+@_typing.final
+class PreviewTariffsRequest(_message.Message):
+    """Tariff files to try."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    FILES_FIELD_NUMBER: _builtins.int
+    @_builtins.property
+    def files(self) -> _containers.RepeatedCompositeFieldContainer[Global___TariffSource]:
+        """1 to 100, each with its own id."""
+
+    def __init__(
+        self,
+        *,
+        files: _abc.Iterable[Global___TariffSource] | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["files", b"files"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___PreviewTariffsRequest: _TypeAlias = PreviewTariffsRequest  # noqa: Y015
+
+@_typing.final
+class PreviewTariffsResponse(_message.Message):
+    """What loading would do."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    CHANGES_FIELD_NUMBER: _builtins.int
+    @_builtins.property
+    def changes(self) -> _containers.RepeatedCompositeFieldContainer[Global___TariffChange]:
+        """In the order of the files."""
+
+    def __init__(
+        self,
+        *,
+        changes: _abc.Iterable[Global___TariffChange] | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["changes", b"changes"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___PreviewTariffsResponse: _TypeAlias = PreviewTariffsResponse  # noqa: Y015
+
+@_typing.final
+class ListTariffsRequest(_message.Message):
+    """Asks for a page of tariffs."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    PAGE_SIZE_FIELD_NUMBER: _builtins.int
+    PAGE_TOKEN_FIELD_NUMBER: _builtins.int
+    page_size: _builtins.int
+    """At most 1,000; 0 for 50."""
+    page_token: _builtins.str
+    """From the page before; empty for the first."""
+    def __init__(
+        self,
+        *,
+        page_size: _builtins.int = ...,
+        page_token: _builtins.str = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["page_size", b"page_size", "page_token", b"page_token"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___ListTariffsRequest: _TypeAlias = ListTariffsRequest  # noqa: Y015
+
+@_typing.final
+class ListTariffsResponse(_message.Message):
+    """A page of tariffs."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    TARIFFS_FIELD_NUMBER: _builtins.int
+    NEXT_PAGE_TOKEN_FIELD_NUMBER: _builtins.int
+    next_page_token: _builtins.str
+    """Opaque; empty on the last page."""
+    @_builtins.property
+    def tariffs(self) -> _containers.RepeatedCompositeFieldContainer[Global___LoadedTariff]:
+        """By id."""
+
+    def __init__(
+        self,
+        *,
+        tariffs: _abc.Iterable[Global___LoadedTariff] | None = ...,
+        next_page_token: _builtins.str = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["next_page_token", b"next_page_token", "tariffs", b"tariffs"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___ListTariffsResponse: _TypeAlias = ListTariffsResponse  # noqa: Y015
+
+@_typing.final
+class GetTariffRequest(_message.Message):
+    """Names a loaded tariff."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    TARIFF_ID_FIELD_NUMBER: _builtins.int
+    tariff_id: _builtins.str
+    """At most 64 characters."""
+    def __init__(
+        self,
+        *,
+        tariff_id: _builtins.str = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["tariff_id", b"tariff_id"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___GetTariffRequest: _TypeAlias = GetTariffRequest  # noqa: Y015
+
+@_typing.final
+class GetTariffResponse(_message.Message):
+    """One loaded tariff."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    TARIFF_FIELD_NUMBER: _builtins.int
+    TEXT_FIELD_NUMBER: _builtins.int
+    text: _builtins.str
+    """Its TOML file, at most 262,144 characters."""
+    @_builtins.property
+    def tariff(self) -> Global___LoadedTariff:
+        """In brief."""
+
+    def __init__(
+        self,
+        *,
+        tariff: Global___LoadedTariff | None = ...,
+        text: _builtins.str = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["tariff", b"tariff"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["tariff", b"tariff", "text", b"text"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___GetTariffResponse: _TypeAlias = GetTariffResponse  # noqa: Y015
+
+@_typing.final
+class GetTariffCurveRequest(_message.Message):
+    """Names the new tariff of a curve. The old is the loaded one on the same day, or, if that is no
+    different or there is none, the version before.
+    """
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    TARIFF_ID_FIELD_NUMBER: _builtins.int
+    FILE_FIELD_NUMBER: _builtins.int
+    APPROVAL_ID_FIELD_NUMBER: _builtins.int
+    DAY_FIELD_NUMBER: _builtins.int
+    MAXIMUM_CENTS_FIELD_NUMBER: _builtins.int
+    tariff_id: _builtins.str
+    """A loaded tariff. With `approval_id`, which of its files; empty for the first."""
+    approval_id: _builtins.str
+    """In the load that this approval is for: digits and one dash."""
+    day: _builtins.str
+    """The day that picks the version and the season; empty for the latest version's first day, or
+    for today if that is later.
+    """
+    maximum_cents: _builtins.int
+    """The largest payment, in cents, from 100; 0 for R2,000."""
+    @_builtins.property
+    def file(self) -> Global___TariffSource:
+        """In this file."""
+
+    def __init__(
+        self,
+        *,
+        tariff_id: _builtins.str = ...,
+        file: Global___TariffSource | None = ...,
+        approval_id: _builtins.str = ...,
+        day: _builtins.str = ...,
+        maximum_cents: _builtins.int = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["approval_id", b"approval_id", "draft", b"draft", "file", b"file"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["approval_id", b"approval_id", "day", b"day", "draft", b"draft", "file", b"file", "maximum_cents", b"maximum_cents", "tariff_id", b"tariff_id"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType_draft: _TypeAlias = _typing.Literal["file", "approval_id"]  # noqa: Y015
+    _WhichOneofArgType_draft: _TypeAlias = _typing.Literal["draft", b"draft"]  # noqa: Y015
+    def WhichOneof(self, oneof_group: _WhichOneofArgType_draft) -> _WhichOneofReturnType_draft | None: ...
+
+Global___GetTariffCurveRequest: _TypeAlias = GetTariffCurveRequest  # noqa: Y015
+
+@_typing.final
+class GetTariffCurveResponse(_message.Message):
+    """What the month's first purchase buys, with free units and after one month's fixed charge at the
+    sale, on the smallest supply and in no drought.
+    """
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    TARIFF_FIELD_NUMBER: _builtins.int
+    OLD_VERSION_FIELD_NUMBER: _builtins.int
+    NEW_VERSION_FIELD_NUMBER: _builtins.int
+    POINTS_FIELD_NUMBER: _builtins.int
+    old_version: _builtins.str
+    """The first day of the old version; empty if there is none."""
+    new_version: _builtins.str
+    """The first day of the new version."""
+    @_builtins.property
+    def tariff(self) -> Global___TariffSummary:
+        """The new tariff."""
+
+    @_builtins.property
+    def points(self) -> _containers.RepeatedCompositeFieldContainer[Global___CurvePoint]:
+        """50 evenly spaced payments, smallest first."""
+
+    def __init__(
+        self,
+        *,
+        tariff: Global___TariffSummary | None = ...,
+        old_version: _builtins.str = ...,
+        new_version: _builtins.str = ...,
+        points: _abc.Iterable[Global___CurvePoint] | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["tariff", b"tariff"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["new_version", b"new_version", "old_version", b"old_version", "points", b"points", "tariff", b"tariff"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___GetTariffCurveResponse: _TypeAlias = GetTariffCurveResponse  # noqa: Y015
+
+@_typing.final
+class CurvePoint(_message.Message):
+    """What one payment buys."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    AMOUNT_CENTS_FIELD_NUMBER: _builtins.int
+    OLD_UNITS_FIELD_NUMBER: _builtins.int
+    NEW_UNITS_FIELD_NUMBER: _builtins.int
+    amount_cents: _builtins.int
+    """With VAT, in cents."""
+    old_units: _builtins.str
+    """A decimal with one place; empty if there is no old version."""
+    new_units: _builtins.str
+    """A decimal with one place; "0.0" if the payment is too small."""
+    def __init__(
+        self,
+        *,
+        amount_cents: _builtins.int = ...,
+        old_units: _builtins.str = ...,
+        new_units: _builtins.str = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["amount_cents", b"amount_cents", "new_units", b"new_units", "old_units", b"old_units"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___CurvePoint: _TypeAlias = CurvePoint  # noqa: Y015
+
+@_typing.final
+class ReadingsFile(_message.Message):
+    """A CSV file or workbook of half hours: start, kwh, and optionally export_kwh and kvarh."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    NAME_FIELD_NUMBER: _builtins.int
+    CONTENT_FIELD_NUMBER: _builtins.int
+    COLUMN_MAPS_FIELD_NUMBER: _builtins.int
+    SHEET_FIELD_NUMBER: _builtins.int
+    ENCODING_FIELD_NUMBER: _builtins.int
+    DECIMAL_MARK_FIELD_NUMBER: _builtins.int
+    name: _builtins.str
+    """For error messages: at most 200 characters."""
+    content: _builtins.bytes
+    """At most 200,000 rows. The whole request is at most 4 MiB."""
+    sheet: _builtins.str
+    """The workbook's sheet; empty to find it."""
+    encoding: _builtins.str
+    """Such as "windows-1252"; empty to find it."""
+    decimal_mark: _builtins.str
+    """"point" or "comma"; empty to find it."""
+    @_builtins.property
+    def column_maps(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
+        """Each like "Their Header=kwh", for a header that is not recognised."""
+
+    def __init__(
+        self,
+        *,
+        name: _builtins.str = ...,
+        content: _builtins.bytes = ...,
+        column_maps: _abc.Iterable[_builtins.str] | None = ...,
+        sheet: _builtins.str = ...,
+        encoding: _builtins.str = ...,
+        decimal_mark: _builtins.str = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["column_maps", b"column_maps", "content", b"content", "decimal_mark", b"decimal_mark", "encoding", b"encoding", "name", b"name", "sheet", b"sheet"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___ReadingsFile: _TypeAlias = ReadingsFile  # noqa: Y015
+
+@_typing.final
+class PriceBillRequest(_message.Message):
+    """What to bill. A tariff needs only what it charges by, and a refusal names what is missing.
+    Quantities are decimals such as "312.5", under 1,000,000,000, or empty if not given.
+    """
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    TARIFF_ID_FIELD_NUMBER: _builtins.int
+    MONTH_FIELD_NUMBER: _builtins.int
+    READINGS_FIELD_NUMBER: _builtins.int
+    UNITS_FIELD_NUMBER: _builtins.int
+    AMPS_FIELD_NUMBER: _builtins.int
+    PHASES_FIELD_NUMBER: _builtins.int
+    GEYSERS_FIELD_NUMBER: _builtins.int
+    NOTIFIED_KVA_FIELD_NUMBER: _builtins.int
+    INSTALLED_KVA_FIELD_NUMBER: _builtins.int
+    EARLIER_DEMAND_KVA_FIELD_NUMBER: _builtins.int
+    METERED_AT_LOW_VOLTAGE_FIELD_NUMBER: _builtins.int
+    LIGHTS_FIELD_NUMBER: _builtins.int
+    LAMP_WATTS_FIELD_NUMBER: _builtins.int
+    HOURS_FIELD_NUMBER: _builtins.int
+    FEE_IDS_FIELD_NUMBER: _builtins.int
+    NO_FREE_UNITS_FIELD_NUMBER: _builtins.int
+    DROUGHT_STAGE_FIELD_NUMBER: _builtins.int
+    ALLOW_GAPS_FIELD_NUMBER: _builtins.int
+    FIRST_DAY_FIELD_NUMBER: _builtins.int
+    LAST_DAY_FIELD_NUMBER: _builtins.int
+    tariff_id: _builtins.str
+    """A loaded tariff, or else one that ships with the product."""
+    month: _builtins.str
+    """Like "2026-07"."""
+    units: _builtins.str
+    """The total, in the tariff's unit."""
+    amps: _builtins.int
+    """The supply's size, up to 100,000; 0 if not given."""
+    phases: _builtins.int
+    """1 to 3; 0 for the tariff's own, or else 1."""
+    geysers: _builtins.int
+    """Those outside remote control, up to 1,000."""
+    notified_kva: _builtins.str
+    """The notified maximum demand, in kVA."""
+    installed_kva: _builtins.str
+    """The installed capacity, in kVA; empty for that of `amps`."""
+    earlier_demand_kva: _builtins.str
+    """The highest demand of the 11 months before, in kVA, where the readings lack them."""
+    metered_at_low_voltage: _builtins.bool
+    """Add the surcharge for metering at low voltage."""
+    lights: _builtins.int
+    """How many streetlights, up to 1,000,000."""
+    lamp_watts: _builtins.str
+    """For unmetered lights: each one's watts, with losses."""
+    hours: _builtins.str
+    """For unmetered lights: the hours lit in the month."""
+    no_free_units: _builtins.bool
+    """The customer is not entitled to the tariff's free units."""
+    drought_stage: _builtins.int
+    """0 to 9; unset for the site's stage on the first day."""
+    allow_gaps: _builtins.bool
+    """Bill missing half hours as nothing, and name them, instead of refusing."""
+    first_day: _builtins.str
+    """A day of the month; empty for its first."""
+    last_day: _builtins.str
+    """A day of the month; empty for its last."""
+    @_builtins.property
+    def readings(self) -> Global___ReadingsFile:
+        """It may hold other months too: the 11 before count towards the access charge."""
+
+    @_builtins.property
+    def fee_ids(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
+        """Those of the tariff's fees to add."""
+
+    def __init__(
+        self,
+        *,
+        tariff_id: _builtins.str = ...,
+        month: _builtins.str = ...,
+        readings: Global___ReadingsFile | None = ...,
+        units: _builtins.str = ...,
+        amps: _builtins.int = ...,
+        phases: _builtins.int = ...,
+        geysers: _builtins.int = ...,
+        notified_kva: _builtins.str = ...,
+        installed_kva: _builtins.str = ...,
+        earlier_demand_kva: _builtins.str = ...,
+        metered_at_low_voltage: _builtins.bool = ...,
+        lights: _builtins.int | None = ...,
+        lamp_watts: _builtins.str = ...,
+        hours: _builtins.str = ...,
+        fee_ids: _abc.Iterable[_builtins.str] | None = ...,
+        no_free_units: _builtins.bool = ...,
+        drought_stage: _builtins.int | None = ...,
+        allow_gaps: _builtins.bool = ...,
+        first_day: _builtins.str = ...,
+        last_day: _builtins.str = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_drought_stage", b"_drought_stage", "_lights", b"_lights", "drought_stage", b"drought_stage", "lights", b"lights", "readings", b"readings", "units", b"units", "use", b"use"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_drought_stage", b"_drought_stage", "_lights", b"_lights", "allow_gaps", b"allow_gaps", "amps", b"amps", "drought_stage", b"drought_stage", "earlier_demand_kva", b"earlier_demand_kva", "fee_ids", b"fee_ids", "first_day", b"first_day", "geysers", b"geysers", "hours", b"hours", "installed_kva", b"installed_kva", "lamp_watts", b"lamp_watts", "last_day", b"last_day", "lights", b"lights", "metered_at_low_voltage", b"metered_at_low_voltage", "month", b"month", "no_free_units", b"no_free_units", "notified_kva", b"notified_kva", "phases", b"phases", "readings", b"readings", "tariff_id", b"tariff_id", "units", b"units", "use", b"use"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType__drought_stage: _TypeAlias = _typing.Literal["drought_stage"]  # noqa: Y015
+    _WhichOneofArgType__drought_stage: _TypeAlias = _typing.Literal["_drought_stage", b"_drought_stage"]  # noqa: Y015
+    _WhichOneofReturnType__lights: _TypeAlias = _typing.Literal["lights"]  # noqa: Y015
+    _WhichOneofArgType__lights: _TypeAlias = _typing.Literal["_lights", b"_lights"]  # noqa: Y015
+    _WhichOneofReturnType_use: _TypeAlias = _typing.Literal["readings", "units"]  # noqa: Y015
+    _WhichOneofArgType_use: _TypeAlias = _typing.Literal["use", b"use"]  # noqa: Y015
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__drought_stage) -> _WhichOneofReturnType__drought_stage | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__lights) -> _WhichOneofReturnType__lights | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType_use) -> _WhichOneofReturnType_use | None: ...
+
+Global___PriceBillRequest: _TypeAlias = PriceBillRequest  # noqa: Y015
+
+@_typing.final
+class PriceBillResponse(_message.Message):
+    """The priced month."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    BILL_FIELD_NUMBER: _builtins.int
+    @_builtins.property
+    def bill(self) -> Global___Bill:
+        """Its lines add up to its total."""
+
+    def __init__(
+        self,
+        *,
+        bill: Global___Bill | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["bill", b"bill"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["bill", b"bill"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___PriceBillResponse: _TypeAlias = PriceBillResponse  # noqa: Y015
+
+@_typing.final
+class Bill(_message.Message):
+    """A month's charges."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    TARIFF_ID_FIELD_NUMBER: _builtins.int
+    TARIFF_NAME_FIELD_NUMBER: _builtins.int
+    FIRST_DAY_FIELD_NUMBER: _builtins.int
+    LAST_DAY_FIELD_NUMBER: _builtins.int
+    CURRENCY_FIELD_NUMBER: _builtins.int
+    LINES_FIELD_NUMBER: _builtins.int
+    VAT_CENTS_FIELD_NUMBER: _builtins.int
+    TOTAL_CENTS_FIELD_NUMBER: _builtins.int
+    NOTICES_FIELD_NUMBER: _builtins.int
+    tariff_id: _builtins.str
+    """At most 64 characters."""
+    tariff_name: _builtins.str
+    """At most 200 characters."""
+    first_day: _builtins.str
+    """The first day billed."""
+    last_day: _builtins.str
+    """The last day billed."""
+    currency: _builtins.str
+    """ISO 4217 code, such as "ZAR"."""
+    vat_cents: _builtins.int
+    """The last line's amount, in cents."""
+    total_cents: _builtins.int
+    """With VAT, in cents."""
+    @_builtins.property
+    def lines(self) -> _containers.RepeatedCompositeFieldContainer[Global___BillLine]:
+        """The charges without VAT, and then VAT. Their cents add up to the total."""
+
+    @_builtins.property
+    def notices(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
+        """Sentences that say what was assumed or skipped. Show them."""
+
+    def __init__(
+        self,
+        *,
+        tariff_id: _builtins.str = ...,
+        tariff_name: _builtins.str = ...,
+        first_day: _builtins.str = ...,
+        last_day: _builtins.str = ...,
+        currency: _builtins.str = ...,
+        lines: _abc.Iterable[Global___BillLine] | None = ...,
+        vat_cents: _builtins.int = ...,
+        total_cents: _builtins.int = ...,
+        notices: _abc.Iterable[_builtins.str] | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["currency", b"currency", "first_day", b"first_day", "last_day", b"last_day", "lines", b"lines", "notices", b"notices", "tariff_id", b"tariff_id", "tariff_name", b"tariff_name", "total_cents", b"total_cents", "vat_cents", b"vat_cents"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___Bill: _TypeAlias = Bill  # noqa: Y015
+
+@_typing.final
+class BillLine(_message.Message):
+    """A quantity at a rate."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    KIND_FIELD_NUMBER: _builtins.int
+    DESCRIPTION_FIELD_NUMBER: _builtins.int
+    QUANTITY_FIELD_NUMBER: _builtins.int
+    UNIT_FIELD_NUMBER: _builtins.int
+    RATE_FIELD_NUMBER: _builtins.int
+    AMOUNT_CENTS_FIELD_NUMBER: _builtins.int
+    kind: Global___BillLineKind.ValueType
+    """What the line is for."""
+    description: _builtins.str
+    """A few words, such as "Energy, peak"."""
+    quantity: _builtins.str
+    """A decimal, such as "287.5"."""
+    unit: _builtins.str
+    """What the quantity counts, such as "kWh", "kVA", "month" or "ZAR"."""
+    rate: _builtins.str
+    """Rand for each, without VAT, as a decimal; negative for a credit."""
+    amount_cents: _builtins.int
+    """Quantity times rate, in cents, rounded half away from zero."""
+    def __init__(
+        self,
+        *,
+        kind: Global___BillLineKind.ValueType = ...,
+        description: _builtins.str = ...,
+        quantity: _builtins.str = ...,
+        unit: _builtins.str = ...,
+        rate: _builtins.str = ...,
+        amount_cents: _builtins.int = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["amount_cents", b"amount_cents", "description", b"description", "kind", b"kind", "quantity", b"quantity", "rate", b"rate", "unit", b"unit"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___BillLine: _TypeAlias = BillLine  # noqa: Y015
+
+@_typing.final
+class DroughtStage(_message.Message):
+    """A tariff's drought stage from one day until its next change."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    TARIFF_ID_FIELD_NUMBER: _builtins.int
+    FIRST_DAY_FIELD_NUMBER: _builtins.int
+    STAGE_FIELD_NUMBER: _builtins.int
+    tariff_id: _builtins.str
+    """At most 64 characters."""
+    first_day: _builtins.str
+    """It holds from 00:00 on this day."""
+    stage: _builtins.int
+    """1 to 9, or 0 for no drought."""
+    def __init__(
+        self,
+        *,
+        tariff_id: _builtins.str = ...,
+        first_day: _builtins.str = ...,
+        stage: _builtins.int = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["first_day", b"first_day", "stage", b"stage", "tariff_id", b"tariff_id"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___DroughtStage: _TypeAlias = DroughtStage  # noqa: Y015
+
+@_typing.final
+class SetDroughtStageRequest(_message.Message):
+    """A change of drought stage."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    REQUEST_ID_FIELD_NUMBER: _builtins.int
+    TARIFF_IDS_FIELD_NUMBER: _builtins.int
+    STAGE_FIELD_NUMBER: _builtins.int
+    FIRST_DAY_FIELD_NUMBER: _builtins.int
+    REASON_FIELD_NUMBER: _builtins.int
+    request_id: _builtins.str
+    """Unique per operator: 1 to 128 characters."""
+    stage: _builtins.int
+    """One that each tariff lists, or 0 to end the drought."""
+    first_day: _builtins.str
+    """Empty for today. Sales already made keep their price."""
+    reason: _builtins.str
+    """For the audit trail, such as the council's notice: at most 200 characters; may be empty."""
+    @_builtins.property
+    def tariff_ids(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
+        """Loaded tariffs; empty for every one that has drought stages."""
+
+    def __init__(
+        self,
+        *,
+        request_id: _builtins.str = ...,
+        tariff_ids: _abc.Iterable[_builtins.str] | None = ...,
+        stage: _builtins.int = ...,
+        first_day: _builtins.str = ...,
+        reason: _builtins.str = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["first_day", b"first_day", "reason", b"reason", "request_id", b"request_id", "stage", b"stage", "tariff_ids", b"tariff_ids"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___SetDroughtStageRequest: _TypeAlias = SetDroughtStageRequest  # noqa: Y015
+
+@_typing.final
+class SetDroughtStageResponse(_message.Message):
+    """What was set."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    STAGES_FIELD_NUMBER: _builtins.int
+    WARNINGS_FIELD_NUMBER: _builtins.int
+    @_builtins.property
+    def stages(self) -> _containers.RepeatedCompositeFieldContainer[Global___DroughtStage]:
+        """One for each tariff."""
+
+    @_builtins.property
+    def warnings(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
+        """Sentences to show, such as for a later change that is already planned."""
+
+    def __init__(
+        self,
+        *,
+        stages: _abc.Iterable[Global___DroughtStage] | None = ...,
+        warnings: _abc.Iterable[_builtins.str] | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["stages", b"stages", "warnings", b"warnings"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___SetDroughtStageResponse: _TypeAlias = SetDroughtStageResponse  # noqa: Y015
+
+@_typing.final
+class ListDroughtStagesRequest(_message.Message):
+    """Asks for a page of changes of drought stage."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    PAGE_SIZE_FIELD_NUMBER: _builtins.int
+    PAGE_TOKEN_FIELD_NUMBER: _builtins.int
+    page_size: _builtins.int
+    """At most 1,000; 0 for 50."""
+    page_token: _builtins.str
+    """From the page before; empty for the first."""
+    def __init__(
+        self,
+        *,
+        page_size: _builtins.int = ...,
+        page_token: _builtins.str = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["page_size", b"page_size", "page_token", b"page_token"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___ListDroughtStagesRequest: _TypeAlias = ListDroughtStagesRequest  # noqa: Y015
+
+@_typing.final
+class ListDroughtStagesResponse(_message.Message):
+    """A page of changes of drought stage."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    STAGES_FIELD_NUMBER: _builtins.int
+    NEXT_PAGE_TOKEN_FIELD_NUMBER: _builtins.int
+    next_page_token: _builtins.str
+    """Opaque; empty on the last page."""
+    @_builtins.property
+    def stages(self) -> _containers.RepeatedCompositeFieldContainer[Global___DroughtStage]:
+        """In the order that they were set."""
+
+    def __init__(
+        self,
+        *,
+        stages: _abc.Iterable[Global___DroughtStage] | None = ...,
+        next_page_token: _builtins.str = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["next_page_token", b"next_page_token", "stages", b"stages"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___ListDroughtStagesResponse: _TypeAlias = ListDroughtStagesResponse  # noqa: Y015

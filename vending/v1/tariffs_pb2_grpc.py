@@ -26,7 +26,7 @@ if _version_not_supported:
 
 
 class TariffServiceStub:
-    """The site's tariffs.
+    """The site's tariffs, their drought stages, and bills. Dates are like "2026-07-01", in site time.
     """
 
     def __init__(self, channel):
@@ -40,14 +40,99 @@ class TariffServiceStub:
                 request_serializer=vending_dot_v1_dot_tariffs__pb2.LoadTariffsRequest.SerializeToString,
                 response_deserializer=vending_dot_v1_dot_tariffs__pb2.LoadTariffsResponse.FromString,
                 _registered_method=True)
+        self.PreviewTariffs = channel.unary_unary(
+                '/vending.v1.TariffService/PreviewTariffs',
+                request_serializer=vending_dot_v1_dot_tariffs__pb2.PreviewTariffsRequest.SerializeToString,
+                response_deserializer=vending_dot_v1_dot_tariffs__pb2.PreviewTariffsResponse.FromString,
+                _registered_method=True)
+        self.ListTariffs = channel.unary_unary(
+                '/vending.v1.TariffService/ListTariffs',
+                request_serializer=vending_dot_v1_dot_tariffs__pb2.ListTariffsRequest.SerializeToString,
+                response_deserializer=vending_dot_v1_dot_tariffs__pb2.ListTariffsResponse.FromString,
+                _registered_method=True)
+        self.GetTariff = channel.unary_unary(
+                '/vending.v1.TariffService/GetTariff',
+                request_serializer=vending_dot_v1_dot_tariffs__pb2.GetTariffRequest.SerializeToString,
+                response_deserializer=vending_dot_v1_dot_tariffs__pb2.GetTariffResponse.FromString,
+                _registered_method=True)
+        self.GetTariffCurve = channel.unary_unary(
+                '/vending.v1.TariffService/GetTariffCurve',
+                request_serializer=vending_dot_v1_dot_tariffs__pb2.GetTariffCurveRequest.SerializeToString,
+                response_deserializer=vending_dot_v1_dot_tariffs__pb2.GetTariffCurveResponse.FromString,
+                _registered_method=True)
+        self.PriceBill = channel.unary_unary(
+                '/vending.v1.TariffService/PriceBill',
+                request_serializer=vending_dot_v1_dot_tariffs__pb2.PriceBillRequest.SerializeToString,
+                response_deserializer=vending_dot_v1_dot_tariffs__pb2.PriceBillResponse.FromString,
+                _registered_method=True)
+        self.SetDroughtStage = channel.unary_unary(
+                '/vending.v1.TariffService/SetDroughtStage',
+                request_serializer=vending_dot_v1_dot_tariffs__pb2.SetDroughtStageRequest.SerializeToString,
+                response_deserializer=vending_dot_v1_dot_tariffs__pb2.SetDroughtStageResponse.FromString,
+                _registered_method=True)
+        self.ListDroughtStages = channel.unary_unary(
+                '/vending.v1.TariffService/ListDroughtStages',
+                request_serializer=vending_dot_v1_dot_tariffs__pb2.ListDroughtStagesRequest.SerializeToString,
+                response_deserializer=vending_dot_v1_dot_tariffs__pb2.ListDroughtStagesResponse.FromString,
+                _registered_method=True)
 
 
 class TariffServiceServicer:
-    """The site's tariffs.
+    """The site's tariffs, their drought stages, and bills. Dates are like "2026-07-01", in site time.
     """
 
     def LoadTariffs(self, request, context):
-        """Add tariffs, or replace those with the same ids: all of them, or none.
+        """Add tariffs, or replace those with the same ids: all of them, or none. A version that has
+        priced a sale can't be changed or removed. With sign-off on, this only asks for approval.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
+    def PreviewTariffs(self, request, context):
+        """What loading would change, or why it would be refused.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
+    def ListTariffs(self, request, context):
+        """The loaded tariffs, by id.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
+    def GetTariff(self, request, context):
+        """One loaded tariff, with its file.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
+    def GetTariffCurve(self, request, context):
+        """What money buys on a prepaid tariff, old against new, for a plot.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
+    def PriceBill(self, request, context):
+        """Price a month from half-hour readings or from its total. Nothing is stored.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
+    def SetDroughtStage(self, request, context):
+        """Put a drought stage in force from a date, in place of any set for that same date.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
+    def ListDroughtStages(self, request, context):
+        """Every change of drought stage, past and planned, in the order that they were set.
         """
         context.set_code(grpc.StatusCode.UNIMPLEMENTED)
         context.set_details('Method not implemented!')
@@ -61,6 +146,41 @@ def add_TariffServiceServicer_to_server(servicer, server):
                     request_deserializer=vending_dot_v1_dot_tariffs__pb2.LoadTariffsRequest.FromString,
                     response_serializer=vending_dot_v1_dot_tariffs__pb2.LoadTariffsResponse.SerializeToString,
             ),
+            'PreviewTariffs': grpc.unary_unary_rpc_method_handler(
+                    servicer.PreviewTariffs,
+                    request_deserializer=vending_dot_v1_dot_tariffs__pb2.PreviewTariffsRequest.FromString,
+                    response_serializer=vending_dot_v1_dot_tariffs__pb2.PreviewTariffsResponse.SerializeToString,
+            ),
+            'ListTariffs': grpc.unary_unary_rpc_method_handler(
+                    servicer.ListTariffs,
+                    request_deserializer=vending_dot_v1_dot_tariffs__pb2.ListTariffsRequest.FromString,
+                    response_serializer=vending_dot_v1_dot_tariffs__pb2.ListTariffsResponse.SerializeToString,
+            ),
+            'GetTariff': grpc.unary_unary_rpc_method_handler(
+                    servicer.GetTariff,
+                    request_deserializer=vending_dot_v1_dot_tariffs__pb2.GetTariffRequest.FromString,
+                    response_serializer=vending_dot_v1_dot_tariffs__pb2.GetTariffResponse.SerializeToString,
+            ),
+            'GetTariffCurve': grpc.unary_unary_rpc_method_handler(
+                    servicer.GetTariffCurve,
+                    request_deserializer=vending_dot_v1_dot_tariffs__pb2.GetTariffCurveRequest.FromString,
+                    response_serializer=vending_dot_v1_dot_tariffs__pb2.GetTariffCurveResponse.SerializeToString,
+            ),
+            'PriceBill': grpc.unary_unary_rpc_method_handler(
+                    servicer.PriceBill,
+                    request_deserializer=vending_dot_v1_dot_tariffs__pb2.PriceBillRequest.FromString,
+                    response_serializer=vending_dot_v1_dot_tariffs__pb2.PriceBillResponse.SerializeToString,
+            ),
+            'SetDroughtStage': grpc.unary_unary_rpc_method_handler(
+                    servicer.SetDroughtStage,
+                    request_deserializer=vending_dot_v1_dot_tariffs__pb2.SetDroughtStageRequest.FromString,
+                    response_serializer=vending_dot_v1_dot_tariffs__pb2.SetDroughtStageResponse.SerializeToString,
+            ),
+            'ListDroughtStages': grpc.unary_unary_rpc_method_handler(
+                    servicer.ListDroughtStages,
+                    request_deserializer=vending_dot_v1_dot_tariffs__pb2.ListDroughtStagesRequest.FromString,
+                    response_serializer=vending_dot_v1_dot_tariffs__pb2.ListDroughtStagesResponse.SerializeToString,
+            ),
     }
     generic_handler = grpc.method_handlers_generic_handler(
             'vending.v1.TariffService', rpc_method_handlers)
@@ -70,7 +190,7 @@ def add_TariffServiceServicer_to_server(servicer, server):
 
  # This class is part of an EXPERIMENTAL API.
 class TariffService:
-    """The site's tariffs.
+    """The site's tariffs, their drought stages, and bills. Dates are like "2026-07-01", in site time.
     """
 
     @staticmethod
@@ -90,6 +210,195 @@ class TariffService:
             '/vending.v1.TariffService/LoadTariffs',
             vending_dot_v1_dot_tariffs__pb2.LoadTariffsRequest.SerializeToString,
             vending_dot_v1_dot_tariffs__pb2.LoadTariffsResponse.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def PreviewTariffs(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/vending.v1.TariffService/PreviewTariffs',
+            vending_dot_v1_dot_tariffs__pb2.PreviewTariffsRequest.SerializeToString,
+            vending_dot_v1_dot_tariffs__pb2.PreviewTariffsResponse.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def ListTariffs(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/vending.v1.TariffService/ListTariffs',
+            vending_dot_v1_dot_tariffs__pb2.ListTariffsRequest.SerializeToString,
+            vending_dot_v1_dot_tariffs__pb2.ListTariffsResponse.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def GetTariff(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/vending.v1.TariffService/GetTariff',
+            vending_dot_v1_dot_tariffs__pb2.GetTariffRequest.SerializeToString,
+            vending_dot_v1_dot_tariffs__pb2.GetTariffResponse.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def GetTariffCurve(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/vending.v1.TariffService/GetTariffCurve',
+            vending_dot_v1_dot_tariffs__pb2.GetTariffCurveRequest.SerializeToString,
+            vending_dot_v1_dot_tariffs__pb2.GetTariffCurveResponse.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def PriceBill(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/vending.v1.TariffService/PriceBill',
+            vending_dot_v1_dot_tariffs__pb2.PriceBillRequest.SerializeToString,
+            vending_dot_v1_dot_tariffs__pb2.PriceBillResponse.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def SetDroughtStage(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/vending.v1.TariffService/SetDroughtStage',
+            vending_dot_v1_dot_tariffs__pb2.SetDroughtStageRequest.SerializeToString,
+            vending_dot_v1_dot_tariffs__pb2.SetDroughtStageResponse.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def ListDroughtStages(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/vending.v1.TariffService/ListDroughtStages',
+            vending_dot_v1_dot_tariffs__pb2.ListDroughtStagesRequest.SerializeToString,
+            vending_dot_v1_dot_tariffs__pb2.ListDroughtStagesResponse.FromString,
             options,
             channel_credentials,
             insecure,

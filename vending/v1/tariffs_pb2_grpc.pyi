@@ -27,25 +27,57 @@ GRPC_GENERATED_VERSION: str
 GRPC_VERSION: str
 
 class TariffServiceStub:
-    """The site's tariffs."""
+    """The site's tariffs, their drought stages, and bills. Dates are like "2026-07-01", in site time."""
 
     @_typing.overload
     def __new__(cls, channel: _grpc.Channel) -> _Self: ...
     @_typing.overload
     def __new__(cls, channel: _aio.Channel) -> TariffServiceAsyncStub: ...
     LoadTariffs: _grpc.UnaryUnaryMultiCallable[_tariffs_pb2.LoadTariffsRequest, _tariffs_pb2.LoadTariffsResponse]
-    """Add tariffs, or replace those with the same ids: all of them, or none."""
+    """Add tariffs, or replace those with the same ids: all of them, or none. A version that has
+    priced a sale can't be changed or removed. With sign-off on, this only asks for approval.
+    """
+    PreviewTariffs: _grpc.UnaryUnaryMultiCallable[_tariffs_pb2.PreviewTariffsRequest, _tariffs_pb2.PreviewTariffsResponse]
+    """What loading would change, or why it would be refused."""
+    ListTariffs: _grpc.UnaryUnaryMultiCallable[_tariffs_pb2.ListTariffsRequest, _tariffs_pb2.ListTariffsResponse]
+    """The loaded tariffs, by id."""
+    GetTariff: _grpc.UnaryUnaryMultiCallable[_tariffs_pb2.GetTariffRequest, _tariffs_pb2.GetTariffResponse]
+    """One loaded tariff, with its file."""
+    GetTariffCurve: _grpc.UnaryUnaryMultiCallable[_tariffs_pb2.GetTariffCurveRequest, _tariffs_pb2.GetTariffCurveResponse]
+    """What money buys on a prepaid tariff, old against new, for a plot."""
+    PriceBill: _grpc.UnaryUnaryMultiCallable[_tariffs_pb2.PriceBillRequest, _tariffs_pb2.PriceBillResponse]
+    """Price a month from half-hour readings or from its total. Nothing is stored."""
+    SetDroughtStage: _grpc.UnaryUnaryMultiCallable[_tariffs_pb2.SetDroughtStageRequest, _tariffs_pb2.SetDroughtStageResponse]
+    """Put a drought stage in force from a date, in place of any set for that same date."""
+    ListDroughtStages: _grpc.UnaryUnaryMultiCallable[_tariffs_pb2.ListDroughtStagesRequest, _tariffs_pb2.ListDroughtStagesResponse]
+    """Every change of drought stage, past and planned, in the order that they were set."""
 
 @_typing.type_check_only
 class TariffServiceAsyncStub(TariffServiceStub):
-    """The site's tariffs."""
+    """The site's tariffs, their drought stages, and bills. Dates are like "2026-07-01", in site time."""
 
     def __init__(self, channel: _aio.Channel) -> None: ...
     LoadTariffs: _aio.UnaryUnaryMultiCallable[_tariffs_pb2.LoadTariffsRequest, _tariffs_pb2.LoadTariffsResponse]  # type: ignore[assignment]
-    """Add tariffs, or replace those with the same ids: all of them, or none."""
+    """Add tariffs, or replace those with the same ids: all of them, or none. A version that has
+    priced a sale can't be changed or removed. With sign-off on, this only asks for approval.
+    """
+    PreviewTariffs: _aio.UnaryUnaryMultiCallable[_tariffs_pb2.PreviewTariffsRequest, _tariffs_pb2.PreviewTariffsResponse]  # type: ignore[assignment]
+    """What loading would change, or why it would be refused."""
+    ListTariffs: _aio.UnaryUnaryMultiCallable[_tariffs_pb2.ListTariffsRequest, _tariffs_pb2.ListTariffsResponse]  # type: ignore[assignment]
+    """The loaded tariffs, by id."""
+    GetTariff: _aio.UnaryUnaryMultiCallable[_tariffs_pb2.GetTariffRequest, _tariffs_pb2.GetTariffResponse]  # type: ignore[assignment]
+    """One loaded tariff, with its file."""
+    GetTariffCurve: _aio.UnaryUnaryMultiCallable[_tariffs_pb2.GetTariffCurveRequest, _tariffs_pb2.GetTariffCurveResponse]  # type: ignore[assignment]
+    """What money buys on a prepaid tariff, old against new, for a plot."""
+    PriceBill: _aio.UnaryUnaryMultiCallable[_tariffs_pb2.PriceBillRequest, _tariffs_pb2.PriceBillResponse]  # type: ignore[assignment]
+    """Price a month from half-hour readings or from its total. Nothing is stored."""
+    SetDroughtStage: _aio.UnaryUnaryMultiCallable[_tariffs_pb2.SetDroughtStageRequest, _tariffs_pb2.SetDroughtStageResponse]  # type: ignore[assignment]
+    """Put a drought stage in force from a date, in place of any set for that same date."""
+    ListDroughtStages: _aio.UnaryUnaryMultiCallable[_tariffs_pb2.ListDroughtStagesRequest, _tariffs_pb2.ListDroughtStagesResponse]  # type: ignore[assignment]
+    """Every change of drought stage, past and planned, in the order that they were set."""
 
 class TariffServiceServicer(metaclass=_abc_1.ABCMeta):
-    """The site's tariffs."""
+    """The site's tariffs, their drought stages, and bills. Dates are like "2026-07-01", in site time."""
 
     @_abc_1.abstractmethod
     def LoadTariffs(
@@ -53,6 +85,64 @@ class TariffServiceServicer(metaclass=_abc_1.ABCMeta):
         request: _tariffs_pb2.LoadTariffsRequest,
         context: _ServicerContext,
     ) -> _typing.Union[_tariffs_pb2.LoadTariffsResponse, _abc.Awaitable[_tariffs_pb2.LoadTariffsResponse]]:
-        """Add tariffs, or replace those with the same ids: all of them, or none."""
+        """Add tariffs, or replace those with the same ids: all of them, or none. A version that has
+        priced a sale can't be changed or removed. With sign-off on, this only asks for approval.
+        """
+
+    @_abc_1.abstractmethod
+    def PreviewTariffs(
+        self,
+        request: _tariffs_pb2.PreviewTariffsRequest,
+        context: _ServicerContext,
+    ) -> _typing.Union[_tariffs_pb2.PreviewTariffsResponse, _abc.Awaitable[_tariffs_pb2.PreviewTariffsResponse]]:
+        """What loading would change, or why it would be refused."""
+
+    @_abc_1.abstractmethod
+    def ListTariffs(
+        self,
+        request: _tariffs_pb2.ListTariffsRequest,
+        context: _ServicerContext,
+    ) -> _typing.Union[_tariffs_pb2.ListTariffsResponse, _abc.Awaitable[_tariffs_pb2.ListTariffsResponse]]:
+        """The loaded tariffs, by id."""
+
+    @_abc_1.abstractmethod
+    def GetTariff(
+        self,
+        request: _tariffs_pb2.GetTariffRequest,
+        context: _ServicerContext,
+    ) -> _typing.Union[_tariffs_pb2.GetTariffResponse, _abc.Awaitable[_tariffs_pb2.GetTariffResponse]]:
+        """One loaded tariff, with its file."""
+
+    @_abc_1.abstractmethod
+    def GetTariffCurve(
+        self,
+        request: _tariffs_pb2.GetTariffCurveRequest,
+        context: _ServicerContext,
+    ) -> _typing.Union[_tariffs_pb2.GetTariffCurveResponse, _abc.Awaitable[_tariffs_pb2.GetTariffCurveResponse]]:
+        """What money buys on a prepaid tariff, old against new, for a plot."""
+
+    @_abc_1.abstractmethod
+    def PriceBill(
+        self,
+        request: _tariffs_pb2.PriceBillRequest,
+        context: _ServicerContext,
+    ) -> _typing.Union[_tariffs_pb2.PriceBillResponse, _abc.Awaitable[_tariffs_pb2.PriceBillResponse]]:
+        """Price a month from half-hour readings or from its total. Nothing is stored."""
+
+    @_abc_1.abstractmethod
+    def SetDroughtStage(
+        self,
+        request: _tariffs_pb2.SetDroughtStageRequest,
+        context: _ServicerContext,
+    ) -> _typing.Union[_tariffs_pb2.SetDroughtStageResponse, _abc.Awaitable[_tariffs_pb2.SetDroughtStageResponse]]:
+        """Put a drought stage in force from a date, in place of any set for that same date."""
+
+    @_abc_1.abstractmethod
+    def ListDroughtStages(
+        self,
+        request: _tariffs_pb2.ListDroughtStagesRequest,
+        context: _ServicerContext,
+    ) -> _typing.Union[_tariffs_pb2.ListDroughtStagesResponse, _abc.Awaitable[_tariffs_pb2.ListDroughtStagesResponse]]:
+        """Every change of drought stage, past and planned, in the order that they were set."""
 
 def add_TariffServiceServicer_to_server(servicer: TariffServiceServicer, server: _typing.Union[_grpc.Server, _aio.Server]) -> None: ...
