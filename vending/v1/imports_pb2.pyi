@@ -175,8 +175,12 @@ class ImportOptions(_message.Message):
     DECIMAL_MARK_FIELD_NUMBER: _builtins.int
     AS_AT_FIELD_NUMBER: _builtins.int
     REGISTER_FIELD_NUMBER: _builtins.int
+    SIZE_BYTES_FIELD_NUMBER: _builtins.int
+    SHA256_FIELD_NUMBER: _builtins.int
     request_id: _builtins.str
-    """Unique for the caller, at most 128 characters. A dry run needs none."""
+    """Unique for the caller, at most 128 characters. It is used up only if something changes, and
+    a dry run needs none.
+    """
     kind: Global___ImportKind.ValueType
     """What the file holds. Required."""
     file_name: _builtins.str
@@ -193,10 +197,14 @@ class ImportOptions(_message.Message):
     """Arrears only: when the balances were taken, for rows with no as_at of their own. ISO 8601,
     such as "2026-07-31 18:00", in site time unless it has a zone.
     """
+    size_bytes: _builtins.int
+    """The file's length in bytes, at most 1,000 MB. Required: it shows an upload that broke off."""
+    sha256: _builtins.str
+    """The file's SHA-256, as 64 hex digits. It is checked if given, and goes in the audit trail."""
     @_builtins.property
     def column_maps(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
         """For headers that are not recognised, each as "Their Header=our_column", or as
-        "Their Header=" to ignore one. At most 256, of 200 characters each.
+        "Their Header=" to ignore one. At most 64, of 200 characters each.
         """
 
     @_builtins.property
@@ -216,10 +224,12 @@ class ImportOptions(_message.Message):
         decimal_mark: _builtins.str = ...,
         as_at: _builtins.str = ...,
         register: Global___RegisterOptions | None = ...,
+        size_bytes: _builtins.int = ...,
+        sha256: _builtins.str = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["register", b"register"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["as_at", b"as_at", "column_maps", b"column_maps", "decimal_mark", b"decimal_mark", "dry_run", b"dry_run", "encoding", b"encoding", "file_name", b"file_name", "kind", b"kind", "register", b"register", "request_id", b"request_id", "sheet", b"sheet"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["as_at", b"as_at", "column_maps", b"column_maps", "decimal_mark", b"decimal_mark", "dry_run", b"dry_run", "encoding", b"encoding", "file_name", b"file_name", "kind", b"kind", "register", b"register", "request_id", b"request_id", "sha256", b"sha256", "sheet", b"sheet", "size_bytes", b"size_bytes"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -359,7 +369,7 @@ class ImportReport(_message.Message):
 
     @_builtins.property
     def drop_offs(self) -> _containers.RepeatedCompositeFieldContainer[Global___DropOff]:
-        """All of those accounts. A repeat of a finished request has the counts, but no lists."""
+        """All of those accounts."""
 
     def __init__(
         self,

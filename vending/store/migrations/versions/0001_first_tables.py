@@ -88,6 +88,16 @@ def upgrade() -> None:
         sa.PrimaryKeyConstraint("id", name="pk_links"),
     )
     op.create_table(
+        "payment_shares",
+        sa.Column("id", NUMBER, nullable=False, autoincrement=False),
+        sa.Column("reference", TEXT, nullable=False),
+        sa.Column("debt_id", NUMBER, nullable=False),
+        sa.Column("paid_ms", NUMBER, nullable=False),
+        sa.Column("amount_cents", NUMBER, nullable=False),
+        sa.PrimaryKeyConstraint("id", name="pk_payment_shares"),
+    )
+    op.create_index("ix_payment_shares_debt_id", "payment_shares", ["debt_id"])
+    op.create_table(
         "postings",
         sa.Column("id", NUMBER, nullable=False, autoincrement=False),
         sa.Column("at_ms", NUMBER, nullable=False),
@@ -345,6 +355,25 @@ def upgrade() -> None:
         "ix_debts_account_kind_reference", "debts", ["account", "kind", "reference"], unique=True
     )
     op.create_table(
+        "filed_accounts",
+        sa.Column("account", TEXT, nullable=False),
+        sa.Column("name", TEXT),
+        sa.Column("tariff_id", TEXT),
+        sa.Column("amps", NUMBER),
+        sa.Column("phases", NUMBER),
+        sa.Column("geysers", NUMBER),
+        sa.Column("connected_on", sa.Date),
+        sa.Column("address", TEXT),
+        sa.Column("vat_number", TEXT),
+        sa.Column("fixed_month", NUMBER),
+        sa.Column("month_tenths", NUMBER),
+        sa.Column("free_taken", sa.Boolean),
+        sa.Column("units_month", NUMBER),
+        sa.PrimaryKeyConstraint("account", name="pk_filed_accounts"),
+        sa.ForeignKeyConstraint(["account"], ["accounts.number"], name="fk_filed_accounts_account"),
+        sqlite_with_rowid=False,
+    )
+    op.create_table(
         "floats",
         sa.Column("vendor", TEXT, nullable=False),
         sa.Column("balance_cents", NUMBER, nullable=False),
@@ -372,6 +401,40 @@ def upgrade() -> None:
         sqlite_with_rowid=False,
     )
     op.create_index("ix_meters_account", "meters", ["account"])
+    op.create_table(
+        "payments",
+        sa.Column("reference", TEXT, nullable=False),
+        sa.Column("account", TEXT, nullable=False),
+        sa.Column("amount_cents", NUMBER, nullable=False),
+        sa.Column("paid_ms", NUMBER, nullable=False),
+        sa.Column("imported_ms", NUMBER, nullable=False),
+        sa.Column("unapplied_cents", NUMBER, nullable=False),
+        sa.PrimaryKeyConstraint("reference", name="pk_payments"),
+        sa.ForeignKeyConstraint(["account"], ["accounts.number"], name="fk_payments_account"),
+        sqlite_with_rowid=False,
+    )
+    op.create_index("ix_payments_account", "payments", ["account"])
+    op.create_table(
+        "registrations",
+        sa.Column("account", TEXT, nullable=False),
+        sa.Column("from_on", sa.Date, nullable=False),
+        sa.Column("tariff_id", TEXT, nullable=False),
+        sa.Column("category", TEXT, nullable=False),
+        sa.PrimaryKeyConstraint("account", name="pk_registrations"),
+        sa.ForeignKeyConstraint(["account"], ["accounts.number"], name="fk_registrations_account"),
+        sqlite_with_rowid=False,
+    )
+    op.create_table(
+        "filed_debts",
+        sa.Column("debt_id", NUMBER, nullable=False, autoincrement=False),
+        sa.Column("share_basis_points", NUMBER, nullable=False),
+        sa.Column("priority", NUMBER, nullable=False),
+        sa.Column("due_on", sa.Date),
+        sa.Column("agreement", sa.Boolean, nullable=False),
+        sa.Column("agreement_ends", sa.Date),
+        sa.PrimaryKeyConstraint("debt_id", name="pk_filed_debts"),
+        sa.ForeignKeyConstraint(["debt_id"], ["debts.id"], name="fk_filed_debts_debt_id"),
+    )
     op.create_table(
         "tills",
         sa.Column("id", TEXT, nullable=False),
