@@ -2,7 +2,8 @@
 
 import re
 
-MAX_RAND_DIGITS = 12
+MAX_CENTS = 10**13
+"""The most that any one amount may be, far enough inside 64 bits for sums to fit too."""
 _AMOUNT = re.compile(
     r"[Rr]? ?(?P<whole>[0-9]{1,40}|[0-9]{1,3}(?:[ \xa0][0-9]{3}){1,9}"
     r"|[0-9]{1,3}(?:,[0-9]{3}){1,9}(?=\.))(?:[.,](?P<part>[0-9]{1,2}))?"
@@ -34,7 +35,7 @@ def typed_cents(text: str) -> int:
         raise ValueError(
             f"{text[:30]!r} is not a clear amount in rand: type it like 200 or 1250.50."
         )
-    whole = re.sub(r"\D", "", match["whole"])
-    if len(whole.lstrip("0")) > MAX_RAND_DIGITS:
+    cents = int(re.sub(r"\D", "", match["whole"]) + (match["part"] or "").ljust(2, "0"))
+    if cents > MAX_CENTS:
         raise ValueError(f"The amount {text[:30]!r} is too large: check it for a slip.")
-    return int(whole) * 100 + int((match["part"] or "").ljust(2, "0"))
+    return cents

@@ -1,0 +1,1 @@
+"""Immutable records and pure decisions. No I/O: the time and randomness are passed in."""

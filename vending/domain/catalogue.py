@@ -1,0 +1,101 @@
+"""What the whole site is configured with: rules, tariffs, keys, campaigns and policies."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from datetime import date
+from typing import NamedTuple
+
+from tariff_core import Tariff
+from vending.domain.settings import Settings
+
+
+class Site(NamedTuple):
+    """The database's one row about itself."""
+
+    id: int
+    catalogue_version: int
+    """Rises with every change of configuration, which tells each node to read it again."""
+    audit_key_check: str
+    tid_floor_ms: int = 0
+    """No token is dated earlier. A restore raises it past all that may have gone out."""
+    demo: bool = False
+
+
+class Setting(NamedTuple):
+    name: str
+    value: str
+
+
+class TariffFile(NamedTuple):
+    id: str
+    text: str
+    loaded_ms: int
+    loaded_by: str
+    approval_id: int | None = None
+
+
+def key_name(sgc: str, krn: int, base_year: int) -> str:
+    return f"{sgc}/{krn}/{base_year}"
+
+
+class VendingKey(NamedTuple):
+    name: str
+    sgc: str
+    krn: int
+    base_year: int
+    dkga: int
+    ea: int
+    """The algorithm that meters registered under this key have, unless they say otherwise."""
+    backend: str
+    material: bytes
+    """Ciphertext, or the id of an object in a security module: never the key."""
+    check_value: str
+    added_ms: int
+
+
+class Campaign(NamedTuple):
+    """Moves each meter from one vending key to another at its next purchase."""
+
+    id: int
+    from_key: str
+    to_key: str
+    ken: int
+    started_ms: int
+    stopped_ms: int | None = None
+
+
+class Drought(NamedTuple):
+    id: int
+    tariff_id: str
+    starts_on: date
+    stage: int
+
+
+class TariffPolicy(NamedTuple):
+    """What an account must keep to if it is to stay on a subsidised tariff."""
+
+    tariff_id: str
+    normal_tariff_id: str
+    monthly_limit_tenths: int | None = None
+    needs_affidavit: bool = False
+    average_limit_tenths: int | None = None
+    average_months: int = 4
+
+
+@dataclass(frozen=True, slots=True)
+class Catalogue:
+    site: Site
+    settings: Settings
+    tariffs: Mapping[str, Tariff]
+    keys: Mapping[str, VendingKey]
+    campaigns: Mapping[str, Campaign]
+    """The running ones, by the key that they leave."""
+    droughts: tuple[Drought, ...]
+    """Latest first."""
+    policies: Mapping[str, TariffPolicy]
+
+    def drought_stage(self, tariff_id: str, day: date) -> int:
+        for drought in self.droughts:
+            if drought.tariff_id == tariff_id and drought.starts_on <= day:
+                return drought.stage
+        return 0

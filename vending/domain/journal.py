@@ -1,0 +1,97 @@
+"""Records that are written once and covered by the audit trail, and their numbering.
+
+Each run of a node writes its own series, so numbering needs nothing shared between nodes.
+An id is the series followed by a count, and is shown as `30635270-000123`.
+"""
+
+import re
+from typing import NamedTuple
+
+SERIES_SIZE = 10**9
+_SERIAL = re.compile(r"([0-9]{1,10})-([0-9]{1,9})")
+
+
+def serial(record_id: int) -> str:
+    series, count = divmod(record_id, SERIES_SIZE)
+    return f"{series}-{count:06d}"
+
+
+def parse_serial(text: str) -> int | None:
+    match = _SERIAL.fullmatch(text.strip())
+    record_id = int(match[1]) * SERIES_SIZE + int(match[2]) if match else None
+    return record_id if record_id is not None and record_id < 2**63 else None
+
+
+def request_key(scope: str, request_id: str) -> str:
+    # Neither can hold a line end, so no two pairs make the same key.
+    return f"{scope}\n{request_id}"
+
+
+class Request(NamedTuple):
+    """A call that changed something, kept for good so that a repeat gets the same answer."""
+
+    id: int
+    key: str
+    """See `request_key`."""
+    digest: bytes | None
+    """Of the request's content. None marks an id that was reversed before it was used."""
+    answer: bytes
+    sale_id: int | None = None
+
+
+class Event(NamedTuple):
+    """Something that a person did: who, what, to what, and why."""
+
+    id: int
+    at_ms: int
+    actor: str
+    action: str
+    subject: str
+    account: str | None
+    reason: str
+    work_order: str
+    approval_id: int | None
+    details: str
+    """A JSON object, which never holds a key or a token."""
+
+
+class Proposal(NamedTuple):
+    """A request that waits for a second person."""
+
+    id: int
+    at_ms: int
+    proposer: str
+    request_type: str
+    request: bytes
+    summary: str
+    details: str
+
+
+class Verdict(NamedTuple):
+    id: int
+    at_ms: int
+    proposal_id: int
+    decider: str
+    verdict: str
+    """`approved` or `declined`."""
+    reference: str
+    outcome: bytes
+
+
+class Revision(NamedTuple):
+    """The fingerprint of a row of configuration after a change; None if it was removed."""
+
+    id: int
+    catalogue_version: int
+    table_name: str
+    row_key: str
+    fingerprint: bytes | None
+
+
+class Link(NamedTuple):
+    """One transaction in the audit trail."""
+
+    id: int
+    at_ms: int
+    manifest: str
+    mac: bytes

@@ -1,0 +1,73 @@
+"""The site's rules. They live in the database, so that every node follows the same ones."""
+
+from typing import Annotated
+from zoneinfo import ZoneInfo
+
+from pydantic import BaseModel, ConfigDict, Field, field_validator, model_validator
+
+from vending.money import MAX_CENTS
+
+Text = Annotated[str, Field(max_length=200)]
+Months = Annotated[int, Field(ge=0, le=120)]
+
+
+class Settings(BaseModel):
+    model_config = ConfigDict(frozen=True, extra="forbid", use_attribute_docstrings=True)
+
+    utility_name: Text = "Prepaid electricity"
+    """The supplier's name on tax invoices."""
+    utility_address: Text = ""
+    """The supplier's address on tax invoices."""
+    vat_number: Text = ""
+    """The supplier's VAT number on tax invoices."""
+    time_zone: str = "Africa/Johannesburg"
+    """The zone whose days and months count."""
+
+    minimum_cents: int = Field(500, ge=1)
+    """The smallest purchase."""
+    maximum_cents: int = Field(2_000_000, le=MAX_CENTS)
+    """The largest purchase."""
+    deduction_limit_percent: int = Field(90, ge=0, le=99)
+    """The most of a payment that arrears and fixed charges take together."""
+
+    require_reason: bool = False
+    """Work on a meter must give a reason."""
+    require_work_order: bool = False
+    """Work on a meter must give a work order."""
+    key_change_purchases: int = Field(3, ge=1, le=100)
+    """How many purchases repeat a key change that nobody has confirmed."""
+
+    tariff_sign_off: bool = False
+    """A loaded tariff sells only after a second person approves it."""
+    refund_months: Months = 36
+    """How far back an overcharge is corrected."""
+    recovery_months: Months = 12
+    """How far back an undercharge is corrected."""
+    tamper_recovery_months: Months = 36
+    """How far back an undercharge is corrected after tampering."""
+
+    free_units_max_amps: int = Field(0, ge=0)
+    """Free units go only to single-phase supplies up to this size; 0 for any supply."""
+    billing_due_day: int = Field(7, ge=1, le=31)
+    """The day of the next month on which billed charges are due; 31 for its last day."""
+    overdue_fee_cents: int = Field(0, ge=0, le=MAX_CENTS)
+    """What the month-end run adds to an overdue account."""
+
+    @property
+    def zone(self) -> ZoneInfo:
+        return ZoneInfo(self.time_zone)
+
+    @field_validator("time_zone")
+    @classmethod
+    def _is_a_zone(cls, name: str) -> str:
+        try:
+            ZoneInfo(name)
+        except (KeyError, ValueError, OSError):
+            raise ValueError("it should be a time zone such as Africa/Johannesburg") from None
+        return name
+
+    @model_validator(mode="after")
+    def _limits_are_in_order(self) -> "Settings":
+        if self.minimum_cents > self.maximum_cents:
+            raise ValueError("minimum_cents should not be above maximum_cents")
+        return self

@@ -1,0 +1,189 @@
+"""Issuing tokens for one meter: its identifiers, its key, and changes of key."""
+
+from collections.abc import Callable
+from typing import Literal, NamedTuple, get_args
+
+import sts_sim
+from sts_sim import DecoderKey, KeyContext, Message
+from vending.domain.accounts import Meter
+from vending.domain.catalogue import Catalogue, VendingKey
+from vending.domain.time import Moment, from_ms
+from vending.refusals import InvalidKeyChange, KeyExpired, TidsExhausted, TooManyTokens
+
+MAX_TID_LEAD_MINUTES = 7 * 24 * 60
+"""How far a meter's TIDs may run ahead of the clock. A restore relies on it: never lower it."""
+
+KEY_CHANGE_NOTICE = (
+    "Your meter needs a key change. First type any older tokens that you have not used: "
+    "they stop working afterwards. Then type the key change tokens in order, then the rest. "
+    "Skip key change tokens that you have typed before."
+)
+
+CreditKind = Literal["paid", "free", "refund", "free_issue", "transfer", "replacement"]
+CREDIT_KINDS = frozenset(get_args(CreditKind))
+TokenKind = (
+    CreditKind
+    | Literal[
+        "key_change",
+        "power_limit",
+        "phase_unbalance_limit",
+        "clear_credit",
+        "clear_tamper",
+        "meter_test",
+    ]
+)
+
+
+class Issued(NamedTuple):
+    """A new token, with the key that it is under."""
+
+    kind: TokenKind
+    digits: str
+    tid: int | None
+    amount: int | None
+    """What it carries: tenths of a unit, or watts."""
+    key_name: str
+    ti: int
+
+    def __repr__(self) -> str:
+        return f"<{self.kind} token>"
+
+
+class Token(NamedTuple):
+    """The record of an issued token, which belongs to a sale or to an event."""
+
+    id: int
+    at_ms: int
+    meter_number: str
+    sale_id: int | None
+    event_id: int | None
+    kind: TokenKind
+    digits: str
+    tid: int | None
+    amount: int | None
+    key_name: str
+    ti: int
+
+    def __repr__(self) -> str:
+        return f"<{self.kind} token {self.id}>"
+
+
+class Mint(NamedTuple):
+    """The two impure things that making a token needs."""
+
+    decoder_key: Callable[[VendingKey, KeyContext], DecoderKey]
+    random_bits: Callable[[int], int]
+
+
+def key_context(meter: Meter, key: VendingKey) -> KeyContext:
+    return KeyContext(meter.number, key.sgc, meter.ti, key.krn, key.base_year, meter.ea, key.dkga)
+
+
+def key_change_confirmed(meter: Meter) -> Meter:
+    return meter._replace(key_change_tokens="", key_change_purchases=0)
+
+
+class Issuer:
+    """Makes tokens in turn. Store `meter` and `tokens` together, or neither."""
+
+    def __init__(self, meter: Meter, catalogue: Catalogue, now: Moment, mint: Mint) -> None:
+        self.meter = meter
+        self.tokens: list[Issued] = []
+        self._catalogue = catalogue
+        self._mint = mint
+        floor_ms = catalogue.site.tid_floor_ms
+        self._time = now.local if now.ms >= floor_ms else from_ms(floor_ms)
+        self._key: DecoderKey | None = None
+
+    def credit(self, kind: CreditKind, unit: str, tenths: int) -> Issued:
+        resource: Literal["water", "electricity"] = "water" if unit == "kl" else "electricity"
+        carried = sts_sim.carried_amount(tenths)
+        return self.issue(
+            kind, lambda tid, rnd: sts_sim.Credit(resource, tid, carried, rnd), carried
+        )
+
+    def issue(
+        self, kind: TokenKind, message: Callable[[int, int], Message], amount: int | None = None
+    ) -> Issued:
+        """Issue `message(tid, rnd)` under the meter's key, with its next free TID."""
+        tid = self._next_tid(self.meter)
+        digits = sts_sim.encode(message(tid, self._mint.random_bits(4)), self._decoder_key())
+        self.meter = self.meter._replace(last_tid=tid)
+        self.tokens.append(Issued(kind, digits, tid, amount, self.meter.key_name, self.meter.ti))
+        return self.tokens[-1]
+
+    def change_key(self, key: VendingKey, ti: int, ken: int) -> None:
+        """Move the meter to another key. Every later token is under the new one.
+
+        An unconfirmed change stays ahead of this one, so typing them all in order works
+        whichever key the meter really holds.
+        """
+        old = self.meter
+        if key.base_year < old.base_year:
+            raise InvalidKeyChange(
+                f"Meter {old.number} is on base year {old.base_year}, and can't go back to "
+                f"{key.base_year}: choose a key of the same or a later base year."
+            )
+        rollover = key.base_year > old.base_year
+        new = old._replace(
+            sgc=key.sgc,
+            krn=key.krn,
+            base_year=key.base_year,
+            ti=ti,
+            ken=ken,
+            last_tid=None if rollover else old.last_tid,
+        )
+        self._next_tid(new)  # Refuses a new key that is already useless.
+        context = key_context(new, key)
+        try:
+            sts_sim.check_context(context)
+            new_key = self._mint.decoder_key(key, context)
+            parts = sts_sim.key_change_tokens(
+                self._decoder_key(), new_key, context, ken=ken, rollover=rollover
+            )
+        except sts_sim.StsError as error:
+            raise InvalidKeyChange(str(error)) from None
+        self.tokens += [Issued("key_change", p, None, None, old.key_name, old.ti) for p in parts]
+        self.meter = new._replace(
+            key_change_tokens=" ".join([*old.key_change_tokens.split(), *parts]),
+            key_change_purchases=self._catalogue.settings.key_change_purchases,
+        )
+        self._key = new_key
+
+    def follow_campaign(self) -> None:
+        """Change key if a campaign is leaving this one, straight to where the campaigns end."""
+        campaigns, last = dict(self._catalogue.campaigns), None
+        while campaign := campaigns.pop(last.to_key if last else self.meter.key_name, None):
+            last = campaign
+        if last:
+            self.change_key(self._catalogue.keys[last.to_key], self.meter.ti, last.ken)
+
+    def _decoder_key(self) -> DecoderKey:
+        if self._key is None:
+            key = self._catalogue.keys[self.meter.key_name]
+            self._key = self._mint.decoder_key(key, key_context(self.meter, key))
+        return self._key
+
+    def _next_tid(self, meter: Meter) -> int:
+        clock_tid = sts_sim.tid_at(self._time, meter.base_year)
+        try:
+            tid = sts_sim.next_tid(clock_tid, meter.last_tid, meter.ken)
+        except sts_sim.TidsExhausted:
+            raise TidsExhausted(
+                f"Base year {meter.base_year} has no token identifiers for today: meter "
+                f"{meter.number} needs a key change to a key of a current base year.",
+                base_year=meter.base_year,
+            ) from None
+        except sts_sim.KeyExpired:
+            raise KeyExpired(
+                f"Key expiry number {meter.ken} has passed: meter {meter.number} needs a key "
+                "change with a higher one.",
+                ken=meter.ken,
+            ) from None
+        if (excess := tid - clock_tid - MAX_TID_LEAD_MINUTES) > 0:
+            raise TooManyTokens(
+                f"Meter {meter.number} has had too many tokens in a short time: "
+                f"try again in {excess} min.",
+                wait_minutes=excess,
+            )
+        return tid

@@ -1,0 +1,11 @@
+"""Refusals about imports, accounts and policies."""
+
+from vending.refusals.base import Refusal
+
+
+class FileTooLarge(Refusal, code="INVALID_ARGUMENT"):
+    """See `maximum_bytes`."""
+
+
+class ImportInterrupted(Refusal, code="ABORTED"):
+    """A row that passed the check went wrong before it was written. Earlier rows are stored."""

@@ -1,0 +1,1 @@
+"""Refusals about reports, corrections and the audit."""

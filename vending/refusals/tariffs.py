@@ -1,0 +1,1 @@
+"""Refusals about tariffs and bills."""

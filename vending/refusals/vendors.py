@@ -1,0 +1,1 @@
+"""Refusals about vendors and terminals."""

@@ -1,0 +1,147 @@
+"""A node's way into the database: any number of readers, and one writer at a time."""
+
+import asyncio
+import time
+from collections.abc import AsyncIterator, Awaitable, Callable
+from contextlib import asynccontextmanager, suppress
+from datetime import datetime
+from typing import Any, TypeVar
+
+import sqlalchemy as sa
+
+from vending.domain.catalogue import Catalogue, Site
+from vending.domain.journal import SERIES_SIZE, Link
+from vending.domain.time import Moment, moment
+from vending.errors import Problem
+from vending.store.catalogue import SITE_ID, load_catalogue
+from vending.store.engine import Conflict, Engine
+from vending.store.reader import Connection, Reader
+from vending.store.schema import shapes
+from vending.store.tables.core import links
+from vending.store.trail import AuditKey, Series
+from vending.store.transaction import Transaction
+
+T = TypeVar("T")
+Clock = Callable[[], datetime]
+
+_ATTEMPTS = 8
+_HEADS_WITNESSED = 64
+_SERIES_EPOCH = 1_767_225_600  # the start of 2026, which keeps receipt numbers short
+
+
+class Database:
+    def __init__(self, engine: Engine, audit_key: AuditKey, clock: Clock) -> None:
+        self.engine = engine
+        self.audit_key = audit_key
+        self.reconfigurations = 0
+        """How many exclusive transactions this node has committed, for caches to watch."""
+        self._clock = clock
+        self._catalogue: Catalogue | None = None
+        self._turn = asyncio.Lock()
+        self._writer: Connection | None = None
+        self._series: Series | None = None
+        self._writes: set[asyncio.Task[Any]] = set()
+
+    @asynccontextmanager
+    async def read(self, *, snapshot: bool = False) -> AsyncIterator[Reader]:
+        """Read what is committed; with `snapshot`, all of it as at one moment."""
+        async with self.engine.connect() as connection:
+            if snapshot:
+                await connection.driver.begin("snapshot")
+            try:
+                yield Reader(connection, *await self._context(connection))
+            finally:
+                if snapshot:
+                    with suppress(Exception):
+                        await connection.driver.rollback()
+
+    async def write(
+        self, work: Callable[[Transaction], Awaitable[T]], *, exclusive: bool = False
+    ) -> T:
+        """Run `work` in a transaction, and return its result once the commit is on disk.
+
+        It is rolled back if it raises, and run again if it meets a conflict, so it must have no
+        other effects. Cancelling the caller does not cancel it. A change of configuration must
+        be `exclusive`, which holds up sales on every node: keep it short.
+        """
+        task = asyncio.create_task(self._write(work, exclusive))
+        self._writes.add(task)
+        task.add_done_callback(self._forget)
+        return await asyncio.shield(task)
+
+    async def found(self, site: Site) -> None:
+        """Give an empty database its site. Every other call needs one."""
+        async with self.engine.connect() as connection:
+            await connection.driver.insert(shapes[Site].table, [site])
+
+    async def close(self) -> None:
+        await asyncio.gather(*self._writes, return_exceptions=True)
+        await self._drop_writer(broken=False)
+        await self.engine.close()
+
+    def _forget(self, task: asyncio.Task[Any]) -> None:
+        self._writes.discard(task)
+        if not task.cancelled():
+            task.exception()  # A caller that has hung up will not collect it.
+
+    async def _write(self, work: Callable[[Transaction], Awaitable[T]], exclusive: bool) -> T:
+        async with self._turn:
+            for _ in range(_ATTEMPTS - 1):
+                with suppress(Conflict):
+                    return await self._attempt(work, exclusive)
+            return await self._attempt(work, exclusive)
+
+    async def _attempt(self, work: Callable[[Transaction], Awaitable[T]], exclusive: bool) -> T:
+        with self.engine.named_failures():
+            if self._writer and self._writer.driver.is_closed():
+                await self._drop_writer(broken=True)
+            writer = self._writer = self._writer or await self.engine.open()
+            try:
+                await writer.driver.begin("exclusive" if exclusive else "shared")
+                catalogue, now = await self._context(writer)
+                series = self._series.copy() if self._series else await _new_series(writer)
+                tx = Transaction(writer, catalogue, now, series, self.audit_key, exclusive)
+                result = await work(tx)
+                linked = await tx.seal()
+                # If the commit fails, it may have landed or not. A new series is right either way.
+                before, self._series = self._series, None
+                await writer.driver.commit()
+            except BaseException:
+                try:
+                    await writer.driver.rollback()
+                except Exception:
+                    await self._drop_writer(broken=True)
+                raise
+        # A series is this node's only once its first link is stored.
+        self._series = series if (before or linked) and not series.nearly_full else None
+        self.reconfigurations += exclusive
+        return result
+
+    async def _drop_writer(self, *, broken: bool) -> None:
+        writer, self._writer = self._writer, None
+        if writer:
+            await self.engine.release(writer, broken=broken)
+
+    async def _context(self, connection: Connection) -> tuple[Catalogue, Moment]:
+        site = await connection.get(Site, SITE_ID)
+        if site is None:
+            raise Problem("The database holds no site: make one with `vending init`.")
+        if site.audit_key_check != self.audit_key.check_value:
+            raise Problem("The audit key is not this database's: copy audit.key from its site.")
+        catalogue = self._catalogue
+        if catalogue is None or catalogue.site != site:
+            catalogue = self._catalogue = await load_catalogue(connection, site)
+        return catalogue, moment(self._clock(), catalogue.settings.zone)
+
+
+async def _new_series(connection: Connection) -> Series:
+    """The next series. Numbers follow the real clock, so a restored database skips lost ones."""
+    heads: list[Link] = []
+    latest = sa.select(links).order_by(links.c.id.desc()).limit(1)
+    found = await connection.select(Link, latest)
+    while found and len(heads) < _HEADS_WITNESSED:
+        heads += found
+        start_id = found[0].id // SERIES_SIZE * SERIES_SIZE
+        found = await connection.select(Link, latest.where(links.c.id < start_id))
+    after = heads[0].id // SERIES_SIZE if heads else 0
+    return Series(max(after + 1, int(time.time()) - _SERIES_EPOCH), heads)

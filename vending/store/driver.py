@@ -1,0 +1,55 @@
+"""What the store needs from a database, beyond what SQLAlchemy makes alike.
+
+A sale's statements are compiled once and go straight to aiosqlite or asyncpg, one call for each
+table, because SQLAlchemy's work on every row and call would cost more than the sale itself.
+"""
+
+from collections.abc import Sequence
+from typing import Any, Literal, Protocol
+
+import sqlalchemy as sa
+from sqlalchemy.ext.asyncio import AsyncEngine
+
+from vending.store.lookup import Lookup
+from vending.store.schema import Row
+
+Mode = Literal[
+    "snapshot",  # reads only, all as at one moment
+    "shared",  # writes, beside other nodes' shared transactions
+    "exclusive",  # writes, with no other writer on any node
+]
+Failure = Literal[
+    "conflict",  # another transaction got there first: running again will see it
+    "unavailable",
+]
+
+
+class Driver(Protocol):
+    """One connection. Transactions are begun by hand, so the engine is in autocommit."""
+
+    def __init__(self, connection: Any) -> None: ...
+
+    @staticmethod
+    def engine(url: sa.URL) -> AsyncEngine: ...
+
+    @staticmethod
+    def failure(error: BaseException) -> Failure | None:
+        """What the library's error means, or None if it is a fault of ours."""
+
+    def is_closed(self) -> bool: ...
+
+    async def begin(self, mode: Mode) -> None: ...
+
+    async def commit(self) -> None: ...
+
+    async def rollback(self) -> None: ...
+
+    async def take_turn(self, name: str) -> None:
+        """Wait until no other transaction holds this name, and hold it to the end of this one."""
+
+    async def fetch(self, lookup: Lookup, keys: Sequence[Any]) -> Sequence[Row]: ...
+
+    async def insert(self, table: sa.Table, rows: Sequence[Row]) -> None: ...
+
+    async def update(self, table: sa.Table, columns: tuple[int, ...], rows: Sequence[Row]) -> None:
+        """Set the columns at these positions from whole rows, found by their keys."""

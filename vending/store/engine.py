@@ -1,0 +1,93 @@
+"""Connecting to a database by its URL, and naming its failures."""
+
+import logging
+from collections.abc import AsyncIterator, Iterator
+from contextlib import asynccontextmanager, contextmanager, suppress
+
+import sqlalchemy as sa
+
+from vending.errors import Problem
+from vending.refusals import DatabaseUnavailable
+from vending.store.driver import Driver
+from vending.store.postgres import Postgres
+from vending.store.reader import Connection
+from vending.store.sqlite import Sqlite
+
+log = logging.getLogger(__name__)
+_DRIVERS: dict[str, type[Driver]] = {"sqlite": Sqlite, "postgresql": Postgres, "postgres": Postgres}
+
+
+class Conflict(Exception):
+    """Another transaction got there first. This one was rolled back, and can be run again."""
+
+
+class Engine:
+    def __init__(self, url: str) -> None:
+        try:
+            self.url = sa.make_url(url)
+            self._driver = _DRIVERS[self.url.get_backend_name()]
+        except (sa.exc.ArgumentError, KeyError, ValueError):
+            raise Problem(
+                "The database URL is not understood: write it like "
+                "postgresql://user@host/name or sqlite:///path."
+            ) from None
+        self._engine = self._driver.engine(self.url)
+
+    @property
+    def is_sqlite(self) -> bool:
+        return self._driver is Sqlite
+
+    async def open(self) -> Connection:
+        """A pooled connection that has not been cut. Give it back with `release`."""
+        while True:
+            alchemy = await self._engine.connect()
+            driver = self._driver((await alchemy.get_raw_connection()).driver_connection)
+            connection = Connection(alchemy, driver)
+            if not driver.is_closed():
+                return connection
+            await self.release(connection, broken=True)
+
+    async def release(self, connection: Connection, *, broken: bool = False) -> None:
+        with suppress(Exception):
+            if broken:
+                await connection.alchemy.invalidate()
+            await connection.alchemy.close()
+
+    @asynccontextmanager
+    async def connect(self) -> AsyncIterator[Connection]:
+        with self.named_failures():
+            connection = await self.open()
+            broken = True  # A cancelled call may leave a statement or a transaction behind.
+            try:
+                yield connection
+                broken = False
+            except Problem:
+                broken = False
+                raise
+            finally:
+                await self.release(connection, broken=broken)
+
+    @contextmanager
+    def named_failures(self) -> Iterator[None]:
+        """Turn the libraries' errors into `Conflict` and `DatabaseUnavailable`."""
+        try:
+            yield
+        except Problem:
+            raise
+        except Exception as error:
+            cause: BaseException | None = error
+            while cause and not self._driver.failure(cause):
+                cause = cause.__cause__
+            if cause and self._driver.failure(cause) == "conflict":
+                raise Conflict from error
+            if cause is None and not isinstance(error, sa.exc.TimeoutError):
+                raise
+            why = (str(cause or "").splitlines() or ["it timed out"])[0].rstrip(".")
+            log.warning("The database is unavailable: %s.", why)
+            raise DatabaseUnavailable(
+                f"The database is unavailable ({why}): try again, with the same request id.",
+                retry_after_ms=500,
+            ) from error
+
+    async def close(self) -> None:
+        await self._engine.dispose()

@@ -1,0 +1,62 @@
+"""The schema's version, and moving it forward with Alembic."""
+
+from functools import cache
+from pathlib import Path
+
+import sqlalchemy as sa
+from alembic import command
+from alembic.config import Config
+from alembic.runtime.migration import MigrationContext
+from alembic.script import ScriptDirectory
+
+from vending.errors import Problem
+from vending.store.engine import Engine
+
+_FOLDER = Path(__file__).with_name("migrations")
+
+
+@cache
+def known_revisions() -> list[str]:
+    """Newest first."""
+    return [script.revision for script in ScriptDirectory(str(_FOLDER)).walk_revisions()]
+
+
+async def revision_of(engine: Engine) -> str | None:
+    """The database's revision, or None if it is empty. One from a newer release is refused."""
+    async with engine.connect() as connection:
+        revision = await connection.alchemy.run_sync(
+            lambda sync: MigrationContext.configure(sync).get_current_revision()
+        )
+    if revision is not None and revision not in known_revisions():
+        raise Problem(
+            f"The database is at schema {revision}, from a newer version of vending than this "
+            f"one (schema {known_revisions()[0]}): install that version."
+        )
+    return revision
+
+
+async def require_current(engine: Engine) -> None:
+    revision = await revision_of(engine)
+    if revision is None:
+        raise Problem("The database holds no site: make one with `vending init`.")
+    if revision != known_revisions()[0]:
+        raise Problem(
+            f"The database is at schema {revision}: "
+            "back it up, then run `vending database upgrade`."
+        )
+
+
+async def upgrade(engine: Engine) -> None:
+    """Apply the migrations that are due, all or none."""
+    await revision_of(engine)
+    async with engine.connect() as connection:
+        await connection.alchemy.begin()  # Or Alembic would commit each step by itself.
+        await connection.driver.begin("exclusive")
+        await connection.alchemy.run_sync(_upgrade)
+        await connection.driver.commit()
+
+
+def _upgrade(connection: sa.Connection) -> None:
+    config = Config(attributes={"connection": connection})
+    config.set_main_option("script_location", str(_FOLDER).replace("%", "%%"))
+    command.upgrade(config, "head")

@@ -1,0 +1,123 @@
+"""PostgreSQL, through asyncpg."""
+
+from collections.abc import Iterable, Sequence
+from functools import cache
+from typing import Any
+
+import asyncpg
+import sqlalchemy as sa
+from sqlalchemy.dialects.postgresql.asyncpg import PGDialect_asyncpg
+from sqlalchemy.ext.asyncio import AsyncEngine, create_async_engine
+
+from vending.store.driver import Failure, Mode
+from vending.store.lookup import Lookup
+from vending.store.schema import Row
+
+_DIALECT = PGDialect_asyncpg()  # type: ignore[no-untyped-call]
+# Writers hold the advisory lock in shared mode, so they wait only for a change of configuration.
+_WRITE = (
+    "BEGIN ISOLATION LEVEL READ COMMITTED; "
+    # A frozen node must not keep a float locked, and nobody waits for one without end.
+    "SET LOCAL idle_in_transaction_session_timeout = '30s'; SET LOCAL lock_timeout = '10s'; "
+)
+_BEGIN: dict[Mode, str] = {
+    "snapshot": "BEGIN ISOLATION LEVEL REPEATABLE READ READ ONLY",
+    "shared": _WRITE + "SELECT pg_advisory_xact_lock_shared(0, 0)",
+    "exclusive": _WRITE + "SELECT pg_advisory_xact_lock(0, 0)",
+}
+_CONFLICTS = {"23505", "40001", "40P01"}  # duplicate key, serialization failure, deadlock
+# Connection, read-only standby, login, no such database, resources, locks, shutdown, I/O.
+_UNAVAILABLE = ("08", "25006", "25P03", "28", "3D", "53", "55P03", "57", "58")
+
+
+class Postgres:
+    """Writes many rows as one array for each column, so one prepared statement fits any batch."""
+
+    def __init__(self, connection: "asyncpg.Connection[Any]") -> None:
+        self._connection = connection
+
+    @staticmethod
+    def engine(url: sa.URL) -> AsyncEngine:
+        dsn = url.set(drivername="postgresql").render_as_string(hide_password=False)
+
+        # asyncpg reads the URL itself, and so takes libpq's options, such as sslmode.
+        async def connect() -> "asyncpg.Connection[Any]":
+            settings = {"application_name": "vending"}
+            return await asyncpg.connect(dsn, timeout=5, server_settings=settings)
+
+        return create_async_engine(
+            "postgresql+asyncpg://",
+            async_creator=connect,
+            isolation_level="AUTOCOMMIT",
+            hide_parameters=True,
+            pool_reset_on_return=None,
+            pool_timeout=5,
+        )
+
+    @staticmethod
+    def failure(error: BaseException) -> Failure | None:
+        state = getattr(error, "sqlstate", None) or ""
+        if state in _CONFLICTS:
+            return "conflict"
+        lost = isinstance(error, OSError | asyncpg.TargetServerAttributeNotMatched) or (
+            isinstance(error, asyncpg.InterfaceError) and "closed" in str(error)
+        )
+        return "unavailable" if lost or state.startswith(_UNAVAILABLE) else None
+
+    def is_closed(self) -> bool:
+        return self._connection.is_closed()
+
+    async def begin(self, mode: Mode) -> None:
+        await self._connection.execute(_BEGIN[mode])
+
+    async def commit(self) -> None:
+        # PostgreSQL answers COMMIT with ROLLBACK, and no error, if a statement had failed.
+        if await self._connection.execute("COMMIT") != "COMMIT":
+            raise RuntimeError("The transaction had failed before its commit.")
+
+    async def rollback(self) -> None:
+        await self._connection.execute("ROLLBACK")
+
+    async def take_turn(self, name: str) -> None:
+        await self._connection.execute("SELECT pg_advisory_xact_lock(1, hashtext($1))", name)
+
+    async def fetch(self, lookup: Lookup, keys: Sequence[Any]) -> Sequence[Row]:
+        return list(map(tuple, await self._connection.fetch(_select(lookup), keys)))
+
+    async def insert(self, table: sa.Table, rows: Sequence[Row]) -> None:
+        await self._connection.execute(_insert(table), *zip(*rows, strict=True))
+
+    async def update(self, table: sa.Table, columns: tuple[int, ...], rows: Sequence[Row]) -> None:
+        arrays = [[row[position] for row in rows] for position in (0, *columns)]
+        await self._connection.execute(_update(table, columns), *arrays)
+
+
+@cache
+def _select(lookup: Lookup) -> str:
+    select = lookup.select.where(lookup.key == sa.literal_column("ANY($1)"))
+    return str(select.compile(dialect=_DIALECT, compile_kwargs={"literal_binds": True}))
+
+
+def _unnest(columns: Iterable[sa.Column[Any]]) -> tuple[str, str]:
+    names, arrays = [], []
+    for number, column in enumerate(columns, 1):
+        names.append(f'"{column.name}"')
+        arrays.append(f"${number}::{column.type.compile(_DIALECT).split()[0]}[]")
+    return ",".join(names), f"unnest({','.join(arrays)})"
+
+
+@cache
+def _insert(table: sa.Table) -> str:
+    names, rows = _unnest(table.c)
+    return f"INSERT INTO {table.name} ({names}) SELECT * FROM {rows}"
+
+
+@cache
+def _update(table: sa.Table, columns: tuple[int, ...]) -> str:
+    key, changed = table.c[0], [table.c[position] for position in columns]
+    names, rows = _unnest([key, *changed])
+    changes = ",".join(f'"{column.name}" = v."{column.name}"' for column in changed)
+    return (
+        f"UPDATE {table.name} SET {changes} FROM {rows} AS v({names}) "
+        f'WHERE {table.name}."{key.name}" = v."{key.name}"'
+    )

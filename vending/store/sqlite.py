@@ -1,0 +1,159 @@
+"""SQLite, through aiosqlite."""
+
+import sqlite3
+from collections.abc import Callable, Iterator, Sequence
+from datetime import date
+from functools import cache
+from itertools import chain
+from operator import itemgetter
+from typing import Any
+
+import aiosqlite
+import sqlalchemy as sa
+from sqlalchemy.dialects import sqlite
+from sqlalchemy.ext.asyncio import AsyncEngine, create_async_engine
+
+from vending.errors import Problem
+from vending.store.driver import Failure, Mode
+from vending.store.lookup import Lookup
+from vending.store.schema import Row
+
+_OLDEST_VERSION = (3, 33)  # for UPDATE ... FROM
+_ROWS_PER_STATEMENT = 256
+_PRAGMAS = (
+    "busy_timeout = 5000",
+    "journal_mode = WAL",
+    "synchronous = FULL",
+    "foreign_keys = ON",
+)
+_UNAVAILABLE = {
+    sqlite3.SQLITE_BUSY,
+    sqlite3.SQLITE_CANTOPEN,
+    sqlite3.SQLITE_CORRUPT,
+    sqlite3.SQLITE_FULL,
+    sqlite3.SQLITE_IOERR,
+    sqlite3.SQLITE_LOCKED,
+    sqlite3.SQLITE_NOTADB,
+    sqlite3.SQLITE_READONLY,
+}
+_DUPLICATE = {sqlite3.SQLITE_CONSTRAINT_PRIMARYKEY, sqlite3.SQLITE_CONSTRAINT_UNIQUE}
+
+sqlite3.register_adapter(date, date.isoformat)
+
+
+class Sqlite:
+    """Writes many rows with one statement: `executemany` would fight for the GIL at each row."""
+
+    def __init__(self, connection: aiosqlite.Connection) -> None:
+        self._connection = connection
+        self._run = connection.execute_fetchall
+
+    @staticmethod
+    def engine(url: sa.URL) -> AsyncEngine:
+        if sqlite3.sqlite_version_info < _OLDEST_VERSION:
+            raise Problem(
+                f"This Python has SQLite {sqlite3.sqlite_version}: use one with 3.33 or newer."
+            )
+        engine = create_async_engine(
+            url.set(drivername="sqlite+aiosqlite"),
+            isolation_level="AUTOCOMMIT",
+            hide_parameters=True,
+            pool_reset_on_return=None,
+            pool_timeout=5,
+        )
+
+        @sa.event.listens_for(engine.sync_engine, "connect")
+        def configure(connection: Any, _record: Any) -> None:
+            cursor = connection.cursor()
+            for pragma in _PRAGMAS:
+                cursor.execute(f"PRAGMA {pragma}")
+            cursor.close()
+
+        return engine
+
+    @staticmethod
+    def failure(error: BaseException) -> Failure | None:
+        code = getattr(error, "sqlite_errorcode", 0)
+        if code in _DUPLICATE:
+            return "conflict"
+        return "unavailable" if code & 0xFF in _UNAVAILABLE else None
+
+    def is_closed(self) -> bool:
+        return False
+
+    async def begin(self, mode: Mode) -> None:
+        await self._run("BEGIN" if mode == "snapshot" else "BEGIN IMMEDIATE")
+
+    async def commit(self) -> None:
+        await self._run("COMMIT")
+
+    async def rollback(self) -> None:
+        if self._connection.in_transaction:
+            await self._run("ROLLBACK")
+
+    async def take_turn(self, name: str) -> None:
+        """Every SQLite writer is alone already."""
+
+    async def fetch(self, lookup: Lookup, keys: Sequence[Any]) -> Sequence[Row]:
+        before, after, readers = _compile(lookup)
+        rows: list[Any] = []
+        for some in _chunks(keys):
+            rows += await self._run(f"{before}({','.join('?' * len(some))}){after}", some)
+        return [_converted(row, readers) for row in rows] if readers else rows
+
+    async def insert(self, table: sa.Table, rows: Sequence[Row]) -> None:
+        # OR FAIL spares SQLite a journal for the statement: any failure ends the transaction.
+        await self._with_values(f"INSERT OR FAIL INTO {table.name} {_names(table)} ", rows, "")
+
+    async def update(self, table: sa.Table, columns: tuple[int, ...], rows: Sequence[Row]) -> None:
+        before, after = _update(table, columns)
+        await self._with_values(before, list(map(itemgetter(0, *columns), rows)), after)
+
+    async def _with_values(self, before: str, rows: Sequence[Row], after: str) -> None:
+        marks = f"({','.join('?' * len(rows[0]))})"
+        for some in _chunks(rows):
+            statement = f"{before}VALUES {','.join([marks] * len(some))}{after}"
+            await self._run(statement, list(chain.from_iterable(some)))
+
+
+_Readers = list[tuple[int, Callable[[Any], Any]]]
+
+
+def _chunks(items: Sequence[Any]) -> Iterator[Sequence[Any]]:
+    for start in range(0, len(items), _ROWS_PER_STATEMENT):
+        yield items[start : start + _ROWS_PER_STATEMENT]
+
+
+@cache
+def _compile(lookup: Lookup) -> tuple[str, str, _Readers]:
+    select = lookup.select.where(lookup.key.op("IN")(sa.literal_column("<keys>")))
+    sql = select.compile(dialect=sqlite.dialect(), compile_kwargs={"literal_binds": True})
+    before, after = str(sql).split("<keys>")
+    readers: _Readers = [
+        (position, bool if isinstance(column.type, sa.Boolean) else date.fromisoformat)
+        for position, column in enumerate(select.selected_columns)
+        if isinstance(column.type, sa.Boolean | sa.Date)
+    ]
+    return before, after, readers
+
+
+def _converted(row: Row, readers: _Readers) -> Row:
+    values = list(row)
+    for position, read in readers:
+        if values[position] is not None:
+            values[position] = read(values[position])
+    return tuple(values)
+
+
+@cache
+def _names(table: sa.Table) -> str:
+    return "(" + ",".join(f'"{column.name}"' for column in table.c) + ")"
+
+
+@cache
+def _update(table: sa.Table, columns: tuple[int, ...]) -> tuple[str, str]:
+    changes = ",".join(f'"{table.c[c].name}" = v.column{n}' for n, c in enumerate(columns, 2))
+    return (
+        f"UPDATE OR FAIL {table.name} SET {changes} FROM (",
+        f') AS v WHERE {table.name}."{table.c[0].name}" = v.column1',
+    )
