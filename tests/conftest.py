@@ -9,6 +9,10 @@ from hypothesis import HealthCheck, settings
 
 from vending.cli.main import main
 
+os.environ.setdefault("GRPC_VERBOSITY", "NONE")
+os.environ.setdefault("GRPC_ENABLE_FORK_SUPPORT", "0")
+pytest_plugins = ["tests.support.fixtures"]
+
 # Speed is the benchmarks' business: a busy machine must not fail a test.
 settings.register_profile("untimed", deadline=None, suppress_health_check=[HealthCheck.too_slow])
 settings.load_profile("untimed")

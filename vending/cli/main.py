@@ -1,6 +1,7 @@
 """The entry point. Only the modules behind the command that was typed are imported."""
 
 import json
+import os
 import sys
 from collections.abc import Sequence
 from importlib import import_module
@@ -110,6 +111,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
     """Run one command and return its exit status: 0 done, 1 refused, 2 wrong call."""
     arguments = sys.argv[1:] if arguments is None else arguments
     current.set(Options())
+    # gRPC's own log would repeat, in its words, what each refusal says in ours.
+    os.environ.setdefault("GRPC_VERBOSITY", "NONE")
     try:
         build(_command_name(arguments)).main(arguments, prog_name="vending")
     except SystemExit as end:
@@ -124,7 +127,9 @@ def main(arguments: Sequence[str] | None = None) -> int:
 
 
 def _report(problem: Problem) -> None:
-    warn(problem)
+    request_id = getattr(problem, "figures", {}).get("request_id")
+    again = f" To repeat this safely, add --request-id {request_id}." if request_id else ""
+    warn(f"{problem}{again}")
     if options().json:
         error = {
             "reason": getattr(problem, "reason", ""),

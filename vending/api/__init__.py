@@ -1,0 +1,1 @@
+"""gRPC: who may call what, the limits on a request, and refusals as statuses. It holds no rules."""

@@ -1,0 +1,46 @@
+"""Errors as gRPC statuses."""
+
+import logging
+
+import grpc
+from google.rpc import error_details_pb2, status_pb2
+
+from vending import refusals
+from vending.errors import Problem
+from vending.keys.errors import KeyUnavailable
+from vending.refusals import ERROR_DOMAIN, InternalFault, InvalidRequest, Refusal, TryAgain
+
+log = logging.getLogger(__name__)
+# Trailers over 8 KiB are dropped, and the sentence is in them twice, once percent-encoded.
+_MAX_SENTENCE_BYTES = 1500
+
+
+def as_refusal(error: Exception, fields: dict[str, object]) -> Refusal:
+    """What the caller may know. The text of a fault goes only to the log."""
+    if isinstance(error, Refusal):
+        return error
+    if isinstance(error, KeyUnavailable):
+        return refusals.KeyUnavailable(str(error))
+    if isinstance(error, Problem):
+        return InvalidRequest(str(error))
+    log.error("A call failed.", exc_info=error, extra={"fields": fields})
+    return InternalFault(
+        "The service met a fault, which is in its log: try again, with the same request id."
+    )
+
+
+def as_status(refusal: Refusal) -> tuple[grpc.StatusCode, str, tuple[tuple[str, bytes], ...]]:
+    """The code, the sentence and the trailers."""
+    code = grpc.StatusCode[refusal.code]
+    sentence = str(refusal).encode(errors="replace")[:_MAX_SENTENCE_BYTES].decode(errors="ignore")
+    status = status_pb2.Status(code=code.value[0], message=sentence)
+    status.details.add().Pack(
+        error_details_pb2.ErrorInfo(
+            reason=refusal.reason, domain=ERROR_DOMAIN, metadata=refusal.figures
+        )
+    )
+    if isinstance(refusal, TryAgain) and refusal.retry_after_ms:
+        hint = error_details_pb2.RetryInfo()
+        hint.retry_delay.FromMilliseconds(refusal.retry_after_ms)
+        status.details.add().Pack(hint)
+    return code, sentence, (("grpc-status-details-bin", status.SerializeToString()),)

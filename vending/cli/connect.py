@@ -1,0 +1,45 @@
+"""Reaching the running service, by the options given or else by the site's folder."""
+
+from pathlib import Path
+from typing import Annotated, TypedDict
+
+import typer
+
+from vending.cli.options import options
+from vending.client import Client
+from vending.keys.files import read_secret_text
+from vending.site import SiteFolder
+
+RequestId = Annotated[
+    str,
+    typer.Option(
+        metavar="ID", help="To send an unanswered request again safely.", show_default=False
+    ),
+]
+
+
+class Address(TypedDict):
+    nodes: str | list[str]
+    ca: Path | str
+    certificate: str | None
+
+
+def folder() -> SiteFolder:
+    return SiteFolder(options().data)
+
+
+def address() -> Address:
+    given = options()
+    return Address(
+        nodes=given.server or folder().nodes(),
+        ca=given.ca or folder().ca_file,
+        certificate=given.client_certificate,
+    )
+
+
+def connect(*, till: bool = False) -> Client:
+    """With no key given, call as the first administrator or, at the `till`, as the counter."""
+    where = address()
+    key_file = folder().counter_key_file if till else folder().admin_key_file
+    api_key = options().api_key or read_secret_text(key_file, "API key file")
+    return Client(api_key=api_key.strip(), **where, timeout_seconds=60, patience_seconds=2)

@@ -1,0 +1,73 @@
+"""One person's change, and the records that it leaves."""
+
+import json
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+from vending.domain.access import Credential
+from vending.domain.accounts import Meter
+from vending.domain.debts import Debt
+from vending.domain.journal import Event
+from vending.domain.ledger import Book, Leg, Posting
+from vending.domain.tokens import Issued, Issuer, Token
+from vending.operations.service import Service
+from vending.store.transaction import Transaction
+
+
+@dataclass(frozen=True, slots=True)
+class Act:
+    tx: Transaction
+    caller: Credential
+    service: Service
+    approval_id: int | None = None
+    """Set while approved work is carried out. `caller` is then the person who asked for it."""
+
+    def record(
+        self,
+        action: str,
+        subject: str,
+        *,
+        account: str | None = None,
+        reason: str = "",
+        work_order: str = "",
+        **details: object,
+    ) -> Event:
+        """Say in the audit trail who did what. The details must hold no key and no token."""
+        event = Event(
+            self.tx.next_id(Event),
+            self.tx.now.ms,
+            self.caller.id,
+            action,
+            subject,
+            account,
+            reason,
+            work_order,
+            self.approval_id,
+            json.dumps(details, default=str),
+        )
+        self.tx.add(event)
+        return event
+
+    def post(self, event: Event, *legs: Leg) -> None:
+        if sum(leg.amount_cents for leg in legs):
+            raise RuntimeError(f"The entry for {event.action} does not balance.")
+        for leg in legs:
+            if leg.amount_cents:
+                self.tx.add(Posting(self.tx.next_id(Posting), event.at_ms, None, event.id, *leg))
+
+    def save_debt(self, event: Event, debt: Debt, other_side: Book = "billing") -> None:
+        """Add a debt or update a locked one, and post the change in its balance."""
+        old = self.tx.held(Debt).get(debt.id)
+        (self.tx.update if old else self.tx.add)(debt)
+        rise_cents = debt.balance_cents - (old.balance_cents if old else 0)
+        self.post(event, Leg("debts", rise_cents, debt_id=debt.id), Leg(other_side, -rise_cents))
+
+    def issuer(self, meter: Meter) -> Issuer:
+        return Issuer(meter, self.tx.catalogue, self.tx.now, self.service.mint)
+
+    def save_tokens(self, event: Event, meter: Meter, tokens: Iterable[Issued]) -> None:
+        """Store tokens, and the locked meter as issuing them left it."""
+        self.tx.update(meter)
+        for token in tokens:
+            token_id = self.tx.next_id(Token)
+            self.tx.add(Token(token_id, event.at_ms, meter.number, None, event.id, *token))

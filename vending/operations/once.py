@@ -1,0 +1,48 @@
+"""Carrying out a request once, however often it is sent."""
+
+from collections.abc import Awaitable, Callable
+from typing import Any, TypeVar
+
+from google.protobuf.message import Message
+
+from vending.domain.access import Credential
+from vending.domain.journal import Request
+from vending.operations.act import Act
+from vending.operations.requests import first_answer, identify
+from vending.operations.service import Service
+from vending.store.transaction import Transaction
+
+M = TypeVar("M", bound=Message)
+
+
+async def once(
+    service: Service,
+    caller: Credential,
+    request: Any,
+    answer_type: type[M],
+    work: Callable[[Act, Any], Awaitable[M]],
+    *,
+    exclusive: bool = False,
+) -> M:
+    """Run `work` and store its answer with its changes, or return the answer stored before."""
+    identity = identify(service.database.audit_key, caller, request)
+
+    async def run(tx: Transaction) -> M:
+        # Without this, a repeat on another node could be refused for what the first has done.
+        await tx.driver.take_turn(identity.key)
+        for earlier in await tx.find(Request, [identity.key], by="key"):
+            return answer_type.FromString(first_answer(earlier, identity))
+        answer = await work(Act(tx, caller, service), request)
+        tx.add(Request(tx.next_id(Request), identity.key, identity.digest, _to_keep(answer)))
+        return answer
+
+    return await service.database.write(run, exclusive=exclusive)
+
+
+def _to_keep(answer: Message) -> bytes:
+    """An API key is shown once and never stored, so a repeat's answer is without it."""
+    kept = type(answer).FromString(answer.SerializeToString())
+    for field in kept.DESCRIPTOR.fields:
+        if field.GetOptions().debug_redact:
+            kept.ClearField(field.name)
+    return kept.SerializeToString()

@@ -1,0 +1,104 @@
+"""Receipts and tokens, as callers see them."""
+
+from collections.abc import Iterable
+from typing import get_args
+
+from tariff_core import format_units
+from vending.domain.accounts import Customer, masked
+from vending.domain.debts import DESCRIPTIONS
+from vending.domain.sales import Offer, SaleKind
+from vending.domain.tokens import CREDIT_KINDS, Issued, Token
+from vending.store.reader import Reader
+from vending.v1 import receipt_pb2 as pb
+
+FULL_INVOICE_ABOVE_CENTS = 500_000
+"""Above this, the VAT Act wants the customer's details on the invoice."""
+
+_SALE_KINDS = {kind: pb.SaleKind.Value(f"SALE_KIND_{kind.upper()}") for kind in get_args(SaleKind)}
+_TOKEN_KINDS = {
+    name.removeprefix("TOKEN_KIND_").lower(): number for name, number in pb.TokenKind.items()
+}
+
+
+def fill_receipt(
+    receipt: pb.Receipt, db: Reader, kind: SaleKind, customer: Customer, offer: Offer
+) -> None:
+    """All that a quote and a sale have in common. `customer` is as they stood before it."""
+    price, settings, tariff = offer.price, db.catalogue.settings, offer.terms.position.tariff
+    receipt.kind = _SALE_KINDS[kind]
+    receipt.meter_number = customer.meter.number
+    receipt.amount_cents = price.amount_cents
+    receipt.arrears_cents = price.arrears_cents
+    receipt.fixed_cents = price.fixed_cents
+    receipt.energy_cents = price.energy_cents
+    receipt.vat_cents = price.vat_cents
+    receipt.free_units = format_units(price.free_tenths)
+    receipt.paid_units = format_units(price.paid_tenths)
+    receipt.refund_units = format_units(offer.refund_tenths)
+    receipt.sale_time.FromMilliseconds(db.now.ms)
+    receipt.local_time = db.now.local.isoformat(" ")[:16]
+    receipt.unit = tariff.unit
+    receipt.currency = tariff.currency
+    receipt.tariff_id = tariff.id
+    if offer.terms.version:
+        receipt.vat_percent = f"{offer.terms.version.vat_percent:f}"
+    supplier = receipt.supplier
+    supplier.name = settings.utility_name
+    supplier.address = settings.utility_address
+    supplier.vat_number = settings.vat_number
+    receipt.customer.name = masked(customer.account.name)
+    _add_lines(receipt, customer, offer)
+
+
+def name_customer(receipt: pb.Receipt, customer: Customer) -> None:
+    """Never on a quote, which costs nothing and would give any name away."""
+    if receipt.amount_cents > FULL_INVOICE_ABOVE_CENTS:
+        receipt.customer.name = customer.account.name
+        receipt.customer.address = customer.account.address
+        receipt.customer.vat_number = customer.account.vat_number
+
+
+def token_message(token: Issued | Token) -> pb.Token:
+    message = pb.Token(kind=_TOKEN_KINDS[token.kind], digits=token.digits)
+    if token.amount is not None and token.kind in CREDIT_KINDS:
+        message.units = format_units(token.amount)
+    elif token.amount is not None:
+        message.watts = token.amount
+    return message
+
+
+def tokens_to_type(key_change: Iterable[str], tokens: Iterable[Issued]) -> list[pb.Token]:
+    """Every unconfirmed key change token, old or new, and then the other new tokens."""
+    first = [pb.Token(kind=pb.TOKEN_KIND_KEY_CHANGE, digits=digits) for digits in key_change]
+    return first + [token_message(token) for token in tokens if token.kind != "key_change"]
+
+
+def _add_lines(receipt: pb.Receipt, customer: Customer, offer: Offer) -> None:
+    add, price = receipt.lines.add, offer.price
+    for debt, cents in offer.recoveries:
+        add(
+            kind=pb.LINE_KIND_ARREARS,
+            description=DESCRIPTIONS[debt.kind],
+            amount_cents=cents,
+            balance_cents=debt.balance_cents,
+        )
+    if price.fixed_cents:
+        add(
+            kind=pb.LINE_KIND_FIXED,
+            description="Fixed charges",
+            amount_cents=price.fixed_cents,
+            balance_cents=customer.account.fixed_owed_cents - price.fixed_cents,
+        )
+    if price.free_tenths:
+        add(kind=pb.LINE_KIND_FREE, description="Free units", units=receipt.free_units)
+    if offer.refund_tenths:
+        add(kind=pb.LINE_KIND_REFUND, description="Overcharge refund", units=receipt.refund_units)
+    for block, tenths, rate, cents in price.blocks:
+        add(
+            kind=pb.LINE_KIND_BLOCK,
+            description=f"Block {block}",
+            amount_cents=cents,
+            units=format_units(tenths),
+            rate=f"{rate:f}",
+            block=block,
+        )

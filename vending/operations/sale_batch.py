@@ -1,0 +1,139 @@
+"""Many sales in one transaction: load for all, decide each in turn, and write together."""
+
+from typing import NamedTuple
+
+from tariff_core import free_value_cents
+from vending.domain import sales
+from vending.domain.accounts import Customer
+from vending.domain.journal import Request, serial
+from vending.domain.ledger import Posting, sale_legs
+from vending.domain.sales import Decision, Sale, SaleKind
+from vending.domain.tokens import KEY_CHANGE_NOTICE, Mint, Token
+from vending.domain.vendors import commission_cents
+from vending.operations.customers import current, save_account
+from vending.operations.receipts import fill_receipt, name_customer, tokens_to_type
+from vending.operations.requests import Identity, first_answer
+from vending.refusals import Refusal
+from vending.store.customers import held_seller, lock_customers, lock_sellers
+from vending.store.transaction import Transaction
+from vending.v1.sales_pb2 import PurchaseResponse
+
+
+class Order(NamedTuple):
+    kind: SaleKind
+    identity: Identity
+    terminal: str
+    meter_number: str
+    amount_cents: int = 0
+    tenths: int = 0
+
+
+async def sell_all(tx: Transaction, orders: list[Order], mint: Mint) -> list[bytes | Refusal]:
+    """An answer for each order: a refusal, or a response, which is alike for all three kinds."""
+    customers = await lock_customers(tx, [order.meter_number for order in orders])
+    await lock_sellers(tx, {order.terminal for order in orders})
+    # Read under the float's lock, so that a repeat on another node has committed or not begun.
+    found = await tx.find(Request, [order.identity.key for order in orders], by="key")
+    answered = {request.key: request for request in found}
+
+    answers: list[bytes | Refusal] = []
+    for order in orders:
+        try:
+            if earlier := answered.get(order.identity.key):
+                answers.append(first_answer(earlier, order.identity))
+                continue
+            customer = current(tx, customers.get(order.meter_number), order.meter_number)
+            decision = _decide(tx, order, customer, mint)
+        except Refusal as refusal:
+            answers.append(refusal)
+            continue
+        request = answered[order.identity.key] = _record(tx, order, customer, decision)
+        answers.append(request.answer)
+    return answers
+
+
+def _decide(tx: Transaction, order: Order, customer: Customer, mint: Mint) -> Decision:
+    seller, catalogue, now = held_seller(tx, order.terminal), tx.catalogue, tx.now
+    match order.kind:
+        case "purchase":
+            offer = sales.offer_for(customer, catalogue, now, order.amount_cents, order.tenths)
+            return sales.purchase(customer, seller, offer, catalogue, now, mint)
+        case "free_claim":
+            return sales.claim(customer, seller, catalogue, now, mint)
+        case "account_payment":
+            return sales.pay_account(customer, seller, order.amount_cents, catalogue, now)
+
+
+def _record(tx: Transaction, order: Order, customer: Customer, decision: Decision) -> Request:
+    save_account(tx, decision.account)
+    tx.update(decision.meter)
+    tx.update(decision.seller.float)
+    tx.update(decision.seller.till)
+    for recovery in decision.offer.recoveries:
+        tx.update(recovery.debt)
+
+    sale = _sale(tx, order, decision)
+    tx.add(sale)
+    for token in decision.issued:
+        tx.add(Token(tx.next_id(Token), sale.at_ms, sale.meter_number, sale.id, None, *token))
+    for leg in sale_legs(sale, decision.offer.recoveries):
+        tx.add(Posting(tx.next_id(Posting), sale.at_ms, sale.id, None, *leg))
+
+    answer = _response(tx, sale, customer, decision).SerializeToString()
+    identity = order.identity
+    request = Request(tx.next_id(Request), identity.key, identity.digest, answer, sale.id)
+    tx.add(request)
+    return request
+
+
+def _sale(tx: Transaction, order: Order, decision: Decision) -> Sale:
+    (position, version, _), price = decision.offer.terms, decision.offer.price
+    seller, free_tenths = decision.seller, price.free_tenths
+    blocks = ",".join([f"[{b.block},{b.tenths},{b.amount_cents}]" for b in price.blocks])
+    return Sale(
+        id=tx.next_id(Sale),
+        at_ms=tx.now.ms,
+        kind=decision.kind,
+        vendor=seller.vendor.name,
+        terminal=seller.credential.name,
+        request_id=order.identity.request_id,
+        shift_id=seller.till.shift_id,
+        account=decision.account.number,
+        meter_number=decision.meter.number,
+        tariff_id=position.tariff.id,
+        version_from=version.starts_on if version and decision.issued else None,
+        month=decision.account.month,
+        bought_tenths=position.bought_tenths,
+        drought_stage=position.drought_stage,
+        amount_cents=price.amount_cents,
+        arrears_cents=price.arrears_cents,
+        fixed_cents=price.fixed_cents,
+        energy_cents=price.energy_cents,
+        vat_cents=price.vat_cents,
+        commission_cents=commission_cents(seller.vendor, price.amount_cents),
+        free_value_cents=free_value_cents(position, free_tenths) if free_tenths else 0,
+        free_tenths=free_tenths,
+        paid_tenths=price.paid_tenths,
+        refund_tenths=decision.offer.refund_tenths,
+        blocks=f"[{blocks}]",
+    )
+
+
+def _response(
+    tx: Transaction, sale: Sale, customer: Customer, decision: Decision
+) -> PurchaseResponse:
+    seller = decision.seller
+    response = PurchaseResponse(
+        available_cents=seller.available_cents, float_low=seller.float_is_low
+    )
+    receipt = response.receipt
+    fill_receipt(receipt, tx, sale.kind, customer, decision.offer)
+    name_customer(receipt, customer)
+    receipt.receipt_number = serial(sale.id)
+    receipt.request_id = sale.request_id
+    receipt.vendor = sale.vendor
+    receipt.terminal = sale.terminal
+    receipt.tokens.extend(tokens_to_type(decision.key_change_tokens, decision.issued))
+    if decision.key_change_tokens:
+        receipt.notices.append(KEY_CHANGE_NOTICE)
+    return response

@@ -1,0 +1,106 @@
+"""Sales that arrive while a commit is under way share the next transaction.
+
+There is no timer, so a lone sale never waits. Vendors take turns, so none can starve the rest.
+"""
+
+import asyncio
+from collections import deque
+from time import monotonic
+from typing import NamedTuple
+
+from vending.domain.tokens import Mint
+from vending.operations.sale_batch import Order, sell_all
+from vending.refusals import Overloaded, Refusal
+from vending.store.database import Database
+
+MAX_WAITING_PER_VENDOR = 512
+MAX_WAITING = 1024
+ALWAYS_ADMITTED_PER_VENDOR = 8
+MAX_WAIT_SECONDS = 1.5
+
+
+class _Waiting(NamedTuple):
+    order: Order
+    since: float
+    answer: asyncio.Future[bytes]
+
+
+class SaleQueue:
+    def __init__(self, database: Database, mint: Mint) -> None:
+        self.batch_limit = 256
+        self.waiting = 0
+        self._database = database
+        self._mint = mint
+        self._by_vendor: dict[str, deque[_Waiting]] = {}
+        self._worker: asyncio.Task[None] | None = None
+
+    def submit(self, vendor: str, order: Order) -> asyncio.Future[bytes]:
+        """The answer, once it is on disk. Cancelling it does not stop a sale that has begun."""
+        own = len(self._by_vendor.get(vendor, ()))
+        full = self.waiting >= MAX_WAITING and own >= ALWAYS_ADMITTED_PER_VENDOR
+        if full or own >= MAX_WAITING_PER_VENDOR:
+            raise _overloaded()
+        waiting = _Waiting(order, monotonic(), asyncio.get_running_loop().create_future())
+        self._by_vendor.setdefault(vendor, deque()).append(waiting)
+        self.waiting += 1
+        self._worker = self._worker or asyncio.create_task(self._work())
+        return waiting.answer
+
+    async def finish(self) -> None:
+        if self._worker:
+            await self._worker
+
+    async def _work(self) -> None:
+        try:
+            while self.waiting:
+                if batch := self._take():
+                    await self._sell(batch)
+        finally:
+            self._worker = None
+
+    def _take(self) -> list[_Waiting]:
+        batch: list[_Waiting] = []
+        too_old = monotonic() - MAX_WAIT_SECONDS
+        while self.waiting and len(batch) < self.batch_limit:
+            vendor = next(iter(self._by_vendor))
+            queue = self._by_vendor.pop(vendor)
+            waiting = queue.popleft()
+            self.waiting -= 1
+            if queue:
+                self._by_vendor[vendor] = queue
+            if waiting.since < too_old:
+                _answer(waiting, _overloaded())
+            elif not waiting.answer.cancelled():
+                batch.append(waiting)
+        return batch
+
+    async def _sell(self, batch: list[_Waiting]) -> None:
+        orders = [waiting.order for waiting in batch]
+        answers: list[bytes | Exception] = []
+        try:
+            answers += await self._database.write(lambda tx: sell_all(tx, orders, self._mint))
+        except Exception as error:
+            if len(batch) > 1 and not isinstance(error, Refusal):
+                # One sale's fault must not fail its neighbours: find it by halves.
+                await self._sell(batch[: len(batch) // 2])
+                await self._sell(batch[len(batch) // 2 :])
+                return
+            answers = [error] * len(batch)
+        for waiting, answer in zip(batch, answers, strict=True):
+            _answer(waiting, answer)
+
+
+def _answer(waiting: _Waiting, answer: bytes | Exception) -> None:
+    if waiting.answer.cancelled():
+        return
+    if isinstance(answer, Exception):
+        waiting.answer.set_exception(answer)
+    else:
+        waiting.answer.set_result(answer)
+
+
+def _overloaded() -> Overloaded:
+    return Overloaded(
+        "Too many sales are waiting: try again shortly, with the same request id.",
+        retry_after_ms=250,
+    )

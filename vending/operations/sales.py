@@ -1,0 +1,147 @@
+"""Looking up, quoting and selling."""
+
+from collections.abc import AsyncIterator
+from contextlib import asynccontextmanager
+
+from tariff_core import format_units
+from vending.domain import debts, sales
+from vending.domain.access import Credential
+from vending.domain.accounts import Customer, masked, meter_number
+from vending.operations import wire
+from vending.operations.customers import find_customer
+from vending.operations.receipts import fill_receipt
+from vending.operations.registry import operation
+from vending.operations.requests import identify
+from vending.operations.sale_batch import Order
+from vending.operations.service import Service
+from vending.refusals import InvalidRequest, Refusal, TryAgain, UnknownMeter
+from vending.store.reader import Reader
+from vending.v1 import sales_pb2 as pb
+
+
+@operation
+async def purchase(
+    service: Service, caller: Credential, request: pb.PurchaseRequest
+) -> pb.PurchaseResponse:
+    answer = await _sell(
+        service, caller, "purchase", request, request.amount_cents, _tenths(request)
+    )
+    service.throttle.count_purchase(caller)
+    return pb.PurchaseResponse.FromString(answer)
+
+
+@operation
+async def claim_free_units(
+    service: Service, caller: Credential, request: pb.ClaimFreeUnitsRequest
+) -> pb.ClaimFreeUnitsResponse:
+    service.throttle.check_not_guessing(caller)  # A claim costs a guesser nothing.
+    return pb.ClaimFreeUnitsResponse.FromString(await _sell(service, caller, "free_claim", request))
+
+
+@operation
+async def pay_account(
+    service: Service, caller: Credential, request: pb.PayAccountRequest
+) -> pb.PayAccountResponse:
+    answer = await _sell(service, caller, "account_payment", request, request.amount_cents)
+    return pb.PayAccountResponse.FromString(answer)
+
+
+@operation
+async def quote(service: Service, caller: Credential, request: pb.QuoteRequest) -> pb.QuoteResponse:
+    tenths, response = _tenths(request), pb.QuoteResponse()
+    async with looking_at(service, caller, request.meter_number) as (db, customer):
+        offer = sales.offer_for(customer, db.catalogue, db.now, request.amount_cents, tenths)
+        fill_receipt(response.receipt, db, "purchase", customer, offer)
+    return response
+
+
+@operation
+async def look_up_meter(
+    service: Service, caller: Credential, request: pb.LookUpMeterRequest
+) -> pb.LookUpMeterResponse:
+    async with looking_at(service, caller, request.meter_number) as (db, customer):
+        catalogue, terms = db.catalogue, sales.terms_for(customer, db.catalogue, db.now)
+    account, tariff = customer.account, terms.position.tariff
+    free_tenths = sales.free_tenths_due(terms)
+    response = pb.LookUpMeterResponse(
+        meter_number=customer.meter.number,
+        customer_name=masked(account.name),
+        tariff_id=tariff.id,
+        tariff_name=tariff.name,
+        unit=tariff.unit,
+        currency=tariff.currency,
+        minimum_cents=sales.minimum_cents(terms, catalogue) if terms.version else 0,
+        maximum_cents=catalogue.settings.maximum_cents,
+        free_units_due=format_units(free_tenths),
+        can_claim=free_tenths > 0 and sales.can_claim(customer, terms),
+        month_units=format_units(account.month_tenths),
+        fixed_owed_cents=account.fixed_owed_cents,
+        overdue_cents=debts.overdue_cents(customer.debts, terms.position.day),
+        debts=[_debt_summary(debt, debt in terms.debts) for debt in sorted(customer.debts)],
+        key_change_pending=bool(customer.meter.key_change_tokens),
+    )
+    try:
+        sales.check_may_buy(customer, terms)
+    except Refusal as refusal:
+        response.refusal_reason, response.refusal_message = refusal.reason, str(refusal)
+    return response
+
+
+@asynccontextmanager
+async def looking_at(
+    service: Service, caller: Credential, typed_number: str
+) -> AsyncIterator[tuple[Reader, Customer]]:
+    """Read a customer for a caller who might be guessing at meter numbers."""
+    service.throttle.check_not_guessing(caller)
+    async with service.database.read() as db:
+        try:
+            customer = await find_customer(db, typed_number)
+        except UnknownMeter:
+            service.throttle.check_not_guessing(caller)
+            service.throttle.count_unknown_meter(caller)
+            raise
+        # Again, because guesses sent together all pass the first check.
+        service.throttle.check_not_guessing(caller)
+        yield db, customer
+
+
+async def _sell(
+    service: Service,
+    caller: Credential,
+    kind: sales.SaleKind,
+    request: pb.PurchaseRequest | pb.ClaimFreeUnitsRequest | pb.PayAccountRequest,
+    amount_cents: int = 0,
+    tenths: int = 0,
+) -> bytes:
+    identity = identify(service.database.audit_key, caller, request)
+    number = meter_number(request.meter_number)
+    order = Order(kind, identity, caller.id, number, amount_cents, tenths)
+    try:
+        return await service.sales.submit(caller.scope, order)
+    except TryAgain:
+        raise
+    except Refusal as refusal:
+        # Paying customers are served even during a run of guesses. Only refusals are held back,
+        # all alike, since they would tell a guesser which meters exist.
+        service.throttle.check_not_guessing(caller)
+        if isinstance(refusal, UnknownMeter):
+            service.throttle.count_unknown_meter(caller)
+        raise
+
+
+def _tenths(request: pb.PurchaseRequest | pb.QuoteRequest) -> int:
+    if not request.units:
+        return 0
+    if request.amount_cents:
+        raise InvalidRequest("Give amount_cents or units, not both.", field="units")
+    return wire.tenths(request.units, "units", least=1)
+
+
+def _debt_summary(debt: debts.Debt, deducted: bool) -> pb.DebtSummary:
+    return pb.DebtSummary(
+        kind=debt.kind,
+        description=debts.DESCRIPTIONS[debt.kind],
+        balance_cents=debt.balance_cents,
+        percent=wire.percent_text(debt.share_basis_points if deducted else 0),
+        due_on=wire.day_text(debt.due_on),
+    )

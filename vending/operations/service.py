@@ -1,0 +1,77 @@
+"""What a running node holds. None of it is a balance, so a node can be killed at any time."""
+
+import asyncio
+import secrets
+from collections.abc import AsyncIterator
+from contextlib import asynccontextmanager
+from datetime import UTC, datetime
+
+from sts_sim import DecoderKey, KeyContext
+from vending.domain.catalogue import VendingKey
+from vending.domain.tokens import Mint
+from vending.errors import Problem
+from vending.keys import custody
+from vending.keys.custody import Custody, Pkcs11Settings, StoredKey
+from vending.keys.files import read_key_file
+from vending.operations.credentials import Credentials
+from vending.operations.sale_queue import SaleQueue
+from vending.operations.throttle import Throttle
+from vending.refusals import KeyUnavailable
+from vending.site import SiteFolder
+from vending.store.database import Clock, Database
+from vending.store.engine import Engine
+from vending.store.migrate import require_current
+from vending.store.trail import AuditKey
+
+
+class Service:
+    def __init__(self, folder: SiteFolder, database: Database) -> None:
+        self.folder = folder
+        self.database = database
+        self.custody = custody_for(folder)
+        self.mint = Mint(self._decoder_key, secrets.randbits)
+        self.sales = SaleQueue(database, self.mint)
+        self.credentials = Credentials(database)
+        self.throttle = Throttle()
+        self.import_turn = asyncio.Lock()
+
+    def _decoder_key(self, key: VendingKey, context: KeyContext) -> DecoderKey:
+        try:
+            return self.custody.decoder_key(key.name, stored_key(key), context)
+        except custody.KeyUnavailable as error:
+            raise KeyUnavailable(str(error)) from None
+
+
+def system_clock() -> datetime:
+    return datetime.now(UTC)
+
+
+def stored_key(key: VendingKey) -> StoredKey:
+    return StoredKey(key.backend, key.material, key.check_value)
+
+
+def custody_for(folder: SiteFolder) -> Custody:
+    module, tables = folder.settings.pkcs11, folder.settings.ea07_tables
+    pkcs11 = None
+    if module:
+        path = folder.path
+        pkcs11 = Pkcs11Settings(path / module.module, module.token_label, path / module.pin_file)
+    return Custody(folder.master_key_file, pkcs11, folder.path / tables if tables else None)
+
+
+@asynccontextmanager
+async def open_service(folder: SiteFolder, clock: Clock = system_clock) -> AsyncIterator[Service]:
+    """Open a site. On the way out, the sales in hand are finished."""
+    if not (folder.settings.database or folder.sqlite_file.exists()):
+        raise Problem(f"{folder.sqlite_file} is missing: restore it from a backup.")
+    audit_key = AuditKey(read_key_file(folder.audit_key_file))
+    service = Service(folder, Database(Engine(folder.database_url), audit_key, clock))
+    try:
+        await require_current(service.database.engine)
+        async with service.database.read():  # Refuses another site's database or audit key.
+            pass
+        yield service
+    finally:
+        await service.sales.finish()
+        await service.database.close()
+        service.custody.close()
