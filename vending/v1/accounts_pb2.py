@@ -22,15 +22,101 @@ _runtime_version.ValidateProtobufRuntimeVersion(
 _sym_db = _symbol_database.Default()
 
 
+from google.protobuf import timestamp_pb2 as google_dot_protobuf_dot_timestamp__pb2
+from vending.v1 import access_pb2 as vending_dot_v1_dot_access__pb2
 
 
-DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x19vending/v1/accounts.proto\x12\nvending.v12\x10\n\x0e\x41\x63\x63ountServiceb\x06proto3')
+DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x19vending/v1/accounts.proto\x12\nvending.v1\x1a\x1fgoogle/protobuf/timestamp.proto\x1a\x17vending/v1/access.proto\"\xa1\x03\n\x07\x41\x63\x63ount\x12\x0e\n\x06number\x18\x01 \x01(\t\x12\x0c\n\x04name\x18\x02 \x01(\t\x12\x0f\n\x07\x61\x64\x64ress\x18\x03 \x01(\t\x12\x12\n\nvat_number\x18\x04 \x01(\t\x12\x11\n\ttariff_id\x18\x05 \x01(\t\x12\x0c\n\x04\x61mps\x18\x06 \x01(\x05\x12\x0e\n\x06phases\x18\x07 \x01(\x05\x12\x0f\n\x07geysers\x18\x08 \x01(\x05\x12\x14\n\x0c\x63onnected_on\x18\t \x01(\t\x12\x13\n\x0bmonth_units\x18\n \x01(\t\x12\x0c\n\x04unit\x18\x0b \x01(\t\x12\x18\n\x10\x66ree_units_taken\x18\x0c \x01(\x08\x12\x18\n\x10\x66ixed_owed_cents\x18\r \x01(\x03\x12\x14\n\x0crefund_units\x18\x0e \x01(\t\x12\x10\n\x08\x63\x61tegory\x18\x0f \x01(\t\x12\x14\n\x0c\x61\x66\x66idavit_on\x18\x10 \x01(\t\x12\x16\n\x0enext_tariff_id\x18\x11 \x01(\t\x12\x16\n\x0enext_tariff_on\x18\x12 \x01(\t\x12\x36\n\x12last_purchase_time\x18\x13 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\"3\n\x0c\x41\x63\x63ountMeter\x12\x14\n\x0cmeter_number\x18\x01 \x01(\t\x12\r\n\x05state\x18\x02 \x01(\t\"\xc3\x01\n\x04\x44\x65\x62t\x12\x0f\n\x07\x64\x65\x62t_id\x18\x01 \x01(\t\x12\x0c\n\x04kind\x18\x02 \x01(\t\x12\x11\n\treference\x18\x03 \x01(\t\x12\x15\n\rbalance_cents\x18\x04 \x01(\x03\x12\x0f\n\x07percent\x18\x05 \x01(\t\x12\x10\n\x08priority\x18\x06 \x01(\x05\x12\x0e\n\x06\x64ue_on\x18\x07 \x01(\t\x12\x11\n\tagreement\x18\x08 \x01(\x08\x12\x16\n\x0e\x61greement_ends\x18\t \x01(\t\x12\x14\n\x0c\x62locks_sales\x18\n \x01(\x08\"R\n\x13\x46indAccountsRequest\x12\r\n\x05query\x18\x01 \x01(\t\x12\x11\n\tpage_size\x18\x02 \x01(\x05\x12\x19\n\npage_token\x18\x03 \x01(\tB\x05\xa8\xbb\x18\xe8\x07\"V\n\x14\x46indAccountsResponse\x12%\n\x08\x61\x63\x63ounts\x18\x01 \x03(\x0b\x32\x13.vending.v1.Account\x12\x17\n\x0fnext_page_token\x18\x02 \x01(\t\"$\n\x11GetAccountRequest\x12\x0f\n\x07\x61\x63\x63ount\x18\x01 \x01(\t\"\x85\x01\n\x12GetAccountResponse\x12$\n\x07\x61\x63\x63ount\x18\x01 \x01(\x0b\x32\x13.vending.v1.Account\x12(\n\x06meters\x18\x02 \x03(\x0b\x32\x18.vending.v1.AccountMeter\x12\x1f\n\x05\x64\x65\x62ts\x18\x03 \x03(\x0b\x32\x10.vending.v1.Debt\"\xb4\x01\n\x0cHistoryEntry\x12.\n\nentry_time\x18\x01 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12\x12\n\nlocal_time\x18\x02 \x01(\t\x12\x0e\n\x06\x61\x63tion\x18\x03 \x01(\t\x12\r\n\x05\x61\x63tor\x18\x04 \x01(\t\x12\x13\n\x0b\x64\x65scription\x18\x05 \x01(\t\x12\x16\n\x0ereceipt_number\x18\x06 \x01(\t\x12\x14\n\x0c\x61mount_cents\x18\x07 \x01(\x03\"Z\n\x19ListAccountHistoryRequest\x12\x0f\n\x07\x61\x63\x63ount\x18\x01 \x01(\t\x12\x11\n\tpage_size\x18\x02 \x01(\x05\x12\x19\n\npage_token\x18\x03 \x01(\tB\x05\xa8\xbb\x18\xe8\x07\"`\n\x1aListAccountHistoryResponse\x12)\n\x07\x65ntries\x18\x01 \x03(\x0b\x32\x18.vending.v1.HistoryEntry\x12\x17\n\x0fnext_page_token\x18\x02 \x01(\t\"\xfd\x02\n\x14UpdateAccountRequest\x12\x19\n\nrequest_id\x18\x01 \x01(\tB\x05\xa8\xbb\x18\x80\x01\x12\x0f\n\x07\x61\x63\x63ount\x18\x02 \x01(\t\x12\x0e\n\x06reason\x18\x03 \x01(\t\x12\x11\n\x04name\x18\x04 \x01(\tH\x00\x88\x01\x01\x12\x14\n\x07\x61\x64\x64ress\x18\x05 \x01(\tH\x01\x88\x01\x01\x12\x17\n\nvat_number\x18\x06 \x01(\tH\x02\x88\x01\x01\x12\x16\n\ttariff_id\x18\x07 \x01(\tH\x03\x88\x01\x01\x12\x13\n\x0btariff_from\x18\x08 \x01(\t\x12\x11\n\x04\x61mps\x18\t \x01(\x05H\x04\x88\x01\x01\x12\x13\n\x06phases\x18\n \x01(\x05H\x05\x88\x01\x01\x12\x14\n\x07geysers\x18\x0b \x01(\x05H\x06\x88\x01\x01\x12\x19\n\x0c\x61\x66\x66idavit_on\x18\x0c \x01(\tH\x07\x88\x01\x01\x42\x07\n\x05_nameB\n\n\x08_addressB\r\n\x0b_vat_numberB\x0c\n\n_tariff_idB\x07\n\x05_ampsB\t\n\x07_phasesB\n\n\x08_geysersB\x0f\n\r_affidavit_on\"=\n\x15UpdateAccountResponse\x12$\n\x07\x61\x63\x63ount\x18\x01 \x01(\x0b\x32\x13.vending.v1.Account\"\xf5\x01\n\tDebtTerms\x12\x1a\n\rbalance_cents\x18\x01 \x01(\x03H\x00\x88\x01\x01\x12\x14\n\x07percent\x18\x02 \x01(\tH\x01\x88\x01\x01\x12\x15\n\x08priority\x18\x03 \x01(\x05H\x02\x88\x01\x01\x12\x13\n\x06\x64ue_on\x18\x04 \x01(\tH\x03\x88\x01\x01\x12\x16\n\tagreement\x18\x05 \x01(\x08H\x04\x88\x01\x01\x12\x1b\n\x0e\x61greement_ends\x18\x06 \x01(\tH\x05\x88\x01\x01\x42\x10\n\x0e_balance_centsB\n\n\x08_percentB\x0b\n\t_priorityB\t\n\x07_due_onB\x0c\n\n_agreementB\x11\n\x0f_agreement_ends\"\x93\x01\n\x0e\x41\x64\x64\x44\x65\x62tRequest\x12\x19\n\nrequest_id\x18\x01 \x01(\tB\x05\xa8\xbb\x18\x80\x01\x12\x0f\n\x07\x61\x63\x63ount\x18\x02 \x01(\t\x12\x0e\n\x06reason\x18\x03 \x01(\t\x12\x0c\n\x04kind\x18\x04 \x01(\t\x12\x11\n\treference\x18\x05 \x01(\t\x12$\n\x05terms\x18\x06 \x01(\x0b\x32\x15.vending.v1.DebtTerms\"1\n\x0f\x41\x64\x64\x44\x65\x62tResponse\x12\x1e\n\x04\x64\x65\x62t\x18\x01 \x01(\x0b\x32\x10.vending.v1.Debt\"u\n\x11UpdateDebtRequest\x12\x19\n\nrequest_id\x18\x01 \x01(\tB\x05\xa8\xbb\x18\x80\x01\x12\x0f\n\x07\x64\x65\x62t_id\x18\x02 \x01(\t\x12\x0e\n\x06reason\x18\x03 \x01(\t\x12$\n\x05terms\x18\x04 \x01(\x0b\x32\x15.vending.v1.DebtTerms\"4\n\x12UpdateDebtResponse\x12\x1e\n\x04\x64\x65\x62t\x18\x01 \x01(\x0b\x32\x10.vending.v1.Debt\"\xa6\x01\n\x0cTariffPolicy\x12\x11\n\ttariff_id\x18\x01 \x01(\t\x12\x18\n\x10normal_tariff_id\x18\x02 \x01(\t\x12\x1b\n\x13monthly_limit_units\x18\x03 \x01(\t\x12\x17\n\x0fneeds_affidavit\x18\x04 \x01(\x08\x12\x1b\n\x13\x61verage_limit_units\x18\x05 \x01(\t\x12\x16\n\x0e\x61verage_months\x18\x06 \x01(\x05\"]\n\x16SetTariffPolicyRequest\x12\x19\n\nrequest_id\x18\x01 \x01(\tB\x05\xa8\xbb\x18\x80\x01\x12(\n\x06policy\x18\x02 \x01(\x0b\x32\x18.vending.v1.TariffPolicy\"C\n\x17SetTariffPolicyResponse\x12(\n\x06policy\x18\x01 \x01(\x0b\x32\x18.vending.v1.TariffPolicy\"I\n\x19ListTariffPoliciesRequest\x12\x11\n\tpage_size\x18\x01 \x01(\x05\x12\x19\n\npage_token\x18\x02 \x01(\tB\x05\xa8\xbb\x18\xe8\x07\"a\n\x1aListTariffPoliciesResponse\x12*\n\x08policies\x18\x01 \x03(\x0b\x32\x18.vending.v1.TariffPolicy\x12\x17\n\x0fnext_page_token\x18\x02 \x01(\t\"O\n\x12RunMonthEndRequest\x12\x19\n\nrequest_id\x18\x01 \x01(\tB\x05\xa8\xbb\x18\x80\x01\x12\r\n\x05month\x18\x02 \x01(\t\x12\x0f\n\x07\x64ry_run\x18\x03 \x01(\x08\"P\n\nPolicyMove\x12\x0f\n\x07\x61\x63\x63ount\x18\x01 \x01(\t\x12\x11\n\ttariff_id\x18\x02 \x01(\t\x12\x11\n\tstarts_on\x18\x03 \x01(\t\x12\x0b\n\x03why\x18\x04 \x01(\t\"\xea\x01\n\x13RunMonthEndResponse\x12\r\n\x05month\x18\x01 \x01(\t\x12\x0e\n\x06\x64ue_on\x18\x02 \x01(\t\x12\x15\n\raccount_count\x18\x03 \x01(\x03\x12\x14\n\x0c\x63harge_count\x18\x04 \x01(\x03\x12\x14\n\x0c\x63harge_cents\x18\x05 \x01(\x03\x12\x11\n\tfee_count\x18\x06 \x01(\x03\x12\x11\n\tfee_cents\x18\x07 \x01(\x03\x12\x12\n\nmove_count\x18\x08 \x01(\x03\x12%\n\x05moves\x18\t \x03(\x0b\x32\x16.vending.v1.PolicyMove\x12\x10\n\x08\x66inished\x18\n \x01(\x08\x32\xe2\x06\n\x0e\x41\x63\x63ountService\x12]\n\x0c\x46indAccounts\x12\x1f.vending.v1.FindAccountsRequest\x1a .vending.v1.FindAccountsResponse\"\n\x90\x02\x01\xa2\xbb\x18\x03\x03\x04\x05\x12W\n\nGetAccount\x12\x1d.vending.v1.GetAccountRequest\x1a\x1e.vending.v1.GetAccountResponse\"\n\x90\x02\x01\xa2\xbb\x18\x03\x03\x04\x05\x12o\n\x12ListAccountHistory\x12%.vending.v1.ListAccountHistoryRequest\x1a&.vending.v1.ListAccountHistoryResponse\"\n\x90\x02\x01\xa2\xbb\x18\x03\x03\x04\x05\x12[\n\rUpdateAccount\x12 .vending.v1.UpdateAccountRequest\x1a!.vending.v1.UpdateAccountResponse\"\x05\xa2\xbb\x18\x01\x03\x12I\n\x07\x41\x64\x64\x44\x65\x62t\x12\x1a.vending.v1.AddDebtRequest\x1a\x1b.vending.v1.AddDebtResponse\"\x05\xa2\xbb\x18\x01\x03\x12R\n\nUpdateDebt\x12\x1d.vending.v1.UpdateDebtRequest\x1a\x1e.vending.v1.UpdateDebtResponse\"\x05\xa2\xbb\x18\x01\x03\x12\x61\n\x0fSetTariffPolicy\x12\".vending.v1.SetTariffPolicyRequest\x1a#.vending.v1.SetTariffPolicyResponse\"\x05\xa2\xbb\x18\x01\x03\x12o\n\x12ListTariffPolicies\x12%.vending.v1.ListTariffPoliciesRequest\x1a&.vending.v1.ListTariffPoliciesResponse\"\n\x90\x02\x01\xa2\xbb\x18\x03\x03\x04\x05\x12W\n\x0bRunMonthEnd\x12\x1e.vending.v1.RunMonthEndRequest\x1a\x1f.vending.v1.RunMonthEndResponse\"\x05\xa2\xbb\x18\x01\x03\x30\x01\x62\x06proto3')
 
 _globals = globals()
 _builder.BuildMessageAndEnumDescriptors(DESCRIPTOR, _globals)
 _builder.BuildTopDescriptorsAndMessages(DESCRIPTOR, 'vending.v1.accounts_pb2', _globals)
 if not _descriptor._USE_C_DESCRIPTORS:
   DESCRIPTOR._loaded_options = None
-  _globals['_ACCOUNTSERVICE']._serialized_start=41
-  _globals['_ACCOUNTSERVICE']._serialized_end=57
+  _globals['_FINDACCOUNTSREQUEST'].fields_by_name['page_token']._loaded_options = None
+  _globals['_FINDACCOUNTSREQUEST'].fields_by_name['page_token']._serialized_options = b'\250\273\030\350\007'
+  _globals['_LISTACCOUNTHISTORYREQUEST'].fields_by_name['page_token']._loaded_options = None
+  _globals['_LISTACCOUNTHISTORYREQUEST'].fields_by_name['page_token']._serialized_options = b'\250\273\030\350\007'
+  _globals['_UPDATEACCOUNTREQUEST'].fields_by_name['request_id']._loaded_options = None
+  _globals['_UPDATEACCOUNTREQUEST'].fields_by_name['request_id']._serialized_options = b'\250\273\030\200\001'
+  _globals['_ADDDEBTREQUEST'].fields_by_name['request_id']._loaded_options = None
+  _globals['_ADDDEBTREQUEST'].fields_by_name['request_id']._serialized_options = b'\250\273\030\200\001'
+  _globals['_UPDATEDEBTREQUEST'].fields_by_name['request_id']._loaded_options = None
+  _globals['_UPDATEDEBTREQUEST'].fields_by_name['request_id']._serialized_options = b'\250\273\030\200\001'
+  _globals['_SETTARIFFPOLICYREQUEST'].fields_by_name['request_id']._loaded_options = None
+  _globals['_SETTARIFFPOLICYREQUEST'].fields_by_name['request_id']._serialized_options = b'\250\273\030\200\001'
+  _globals['_LISTTARIFFPOLICIESREQUEST'].fields_by_name['page_token']._loaded_options = None
+  _globals['_LISTTARIFFPOLICIESREQUEST'].fields_by_name['page_token']._serialized_options = b'\250\273\030\350\007'
+  _globals['_RUNMONTHENDREQUEST'].fields_by_name['request_id']._loaded_options = None
+  _globals['_RUNMONTHENDREQUEST'].fields_by_name['request_id']._serialized_options = b'\250\273\030\200\001'
+  _globals['_ACCOUNTSERVICE'].methods_by_name['FindAccounts']._loaded_options = None
+  _globals['_ACCOUNTSERVICE'].methods_by_name['FindAccounts']._serialized_options = b'\220\002\001\242\273\030\003\003\004\005'
+  _globals['_ACCOUNTSERVICE'].methods_by_name['GetAccount']._loaded_options = None
+  _globals['_ACCOUNTSERVICE'].methods_by_name['GetAccount']._serialized_options = b'\220\002\001\242\273\030\003\003\004\005'
+  _globals['_ACCOUNTSERVICE'].methods_by_name['ListAccountHistory']._loaded_options = None
+  _globals['_ACCOUNTSERVICE'].methods_by_name['ListAccountHistory']._serialized_options = b'\220\002\001\242\273\030\003\003\004\005'
+  _globals['_ACCOUNTSERVICE'].methods_by_name['UpdateAccount']._loaded_options = None
+  _globals['_ACCOUNTSERVICE'].methods_by_name['UpdateAccount']._serialized_options = b'\242\273\030\001\003'
+  _globals['_ACCOUNTSERVICE'].methods_by_name['AddDebt']._loaded_options = None
+  _globals['_ACCOUNTSERVICE'].methods_by_name['AddDebt']._serialized_options = b'\242\273\030\001\003'
+  _globals['_ACCOUNTSERVICE'].methods_by_name['UpdateDebt']._loaded_options = None
+  _globals['_ACCOUNTSERVICE'].methods_by_name['UpdateDebt']._serialized_options = b'\242\273\030\001\003'
+  _globals['_ACCOUNTSERVICE'].methods_by_name['SetTariffPolicy']._loaded_options = None
+  _globals['_ACCOUNTSERVICE'].methods_by_name['SetTariffPolicy']._serialized_options = b'\242\273\030\001\003'
+  _globals['_ACCOUNTSERVICE'].methods_by_name['ListTariffPolicies']._loaded_options = None
+  _globals['_ACCOUNTSERVICE'].methods_by_name['ListTariffPolicies']._serialized_options = b'\220\002\001\242\273\030\003\003\004\005'
+  _globals['_ACCOUNTSERVICE'].methods_by_name['RunMonthEnd']._loaded_options = None
+  _globals['_ACCOUNTSERVICE'].methods_by_name['RunMonthEnd']._serialized_options = b'\242\273\030\001\003'
+  _globals['_ACCOUNT']._serialized_start=100
+  _globals['_ACCOUNT']._serialized_end=517
+  _globals['_ACCOUNTMETER']._serialized_start=519
+  _globals['_ACCOUNTMETER']._serialized_end=570
+  _globals['_DEBT']._serialized_start=573
+  _globals['_DEBT']._serialized_end=768
+  _globals['_FINDACCOUNTSREQUEST']._serialized_start=770
+  _globals['_FINDACCOUNTSREQUEST']._serialized_end=852
+  _globals['_FINDACCOUNTSRESPONSE']._serialized_start=854
+  _globals['_FINDACCOUNTSRESPONSE']._serialized_end=940
+  _globals['_GETACCOUNTREQUEST']._serialized_start=942
+  _globals['_GETACCOUNTREQUEST']._serialized_end=978
+  _globals['_GETACCOUNTRESPONSE']._serialized_start=981
+  _globals['_GETACCOUNTRESPONSE']._serialized_end=1114
+  _globals['_HISTORYENTRY']._serialized_start=1117
+  _globals['_HISTORYENTRY']._serialized_end=1297
+  _globals['_LISTACCOUNTHISTORYREQUEST']._serialized_start=1299
+  _globals['_LISTACCOUNTHISTORYREQUEST']._serialized_end=1389
+  _globals['_LISTACCOUNTHISTORYRESPONSE']._serialized_start=1391
+  _globals['_LISTACCOUNTHISTORYRESPONSE']._serialized_end=1487
+  _globals['_UPDATEACCOUNTREQUEST']._serialized_start=1490
+  _globals['_UPDATEACCOUNTREQUEST']._serialized_end=1871
+  _globals['_UPDATEACCOUNTRESPONSE']._serialized_start=1873
+  _globals['_UPDATEACCOUNTRESPONSE']._serialized_end=1934
+  _globals['_DEBTTERMS']._serialized_start=1937
+  _globals['_DEBTTERMS']._serialized_end=2182
+  _globals['_ADDDEBTREQUEST']._serialized_start=2185
+  _globals['_ADDDEBTREQUEST']._serialized_end=2332
+  _globals['_ADDDEBTRESPONSE']._serialized_start=2334
+  _globals['_ADDDEBTRESPONSE']._serialized_end=2383
+  _globals['_UPDATEDEBTREQUEST']._serialized_start=2385
+  _globals['_UPDATEDEBTREQUEST']._serialized_end=2502
+  _globals['_UPDATEDEBTRESPONSE']._serialized_start=2504
+  _globals['_UPDATEDEBTRESPONSE']._serialized_end=2556
+  _globals['_TARIFFPOLICY']._serialized_start=2559
+  _globals['_TARIFFPOLICY']._serialized_end=2725
+  _globals['_SETTARIFFPOLICYREQUEST']._serialized_start=2727
+  _globals['_SETTARIFFPOLICYREQUEST']._serialized_end=2820
+  _globals['_SETTARIFFPOLICYRESPONSE']._serialized_start=2822
+  _globals['_SETTARIFFPOLICYRESPONSE']._serialized_end=2889
+  _globals['_LISTTARIFFPOLICIESREQUEST']._serialized_start=2891
+  _globals['_LISTTARIFFPOLICIESREQUEST']._serialized_end=2964
+  _globals['_LISTTARIFFPOLICIESRESPONSE']._serialized_start=2966
+  _globals['_LISTTARIFFPOLICIESRESPONSE']._serialized_end=3063
+  _globals['_RUNMONTHENDREQUEST']._serialized_start=3065
+  _globals['_RUNMONTHENDREQUEST']._serialized_end=3144
+  _globals['_POLICYMOVE']._serialized_start=3146
+  _globals['_POLICYMOVE']._serialized_end=3226
+  _globals['_RUNMONTHENDRESPONSE']._serialized_start=3229
+  _globals['_RUNMONTHENDRESPONSE']._serialized_end=3463
+  _globals['_ACCOUNTSERVICE']._serialized_start=3466
+  _globals['_ACCOUNTSERVICE']._serialized_end=4332
 # @@protoc_insertion_point(module_scope)

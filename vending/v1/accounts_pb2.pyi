@@ -3,6 +3,1010 @@
 isort:skip_file
 """
 
+from collections import abc as _abc
 from google.protobuf import descriptor as _descriptor
+from google.protobuf import message as _message
+from google.protobuf import timestamp_pb2 as _timestamp_pb2
+from google.protobuf.internal import containers as _containers
+import builtins as _builtins
+import sys
+import typing as _typing
+
+if sys.version_info >= (3, 11):
+    from typing import TypeAlias as _TypeAlias, Never as _Never
+else:
+    from typing_extensions import TypeAlias as _TypeAlias, Never as _Never
 
 DESCRIPTOR: _descriptor.FileDescriptor
+
+@_typing.final
+class Account(_message.Message):
+    """One point of supply."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    NUMBER_FIELD_NUMBER: _builtins.int
+    NAME_FIELD_NUMBER: _builtins.int
+    ADDRESS_FIELD_NUMBER: _builtins.int
+    VAT_NUMBER_FIELD_NUMBER: _builtins.int
+    TARIFF_ID_FIELD_NUMBER: _builtins.int
+    AMPS_FIELD_NUMBER: _builtins.int
+    PHASES_FIELD_NUMBER: _builtins.int
+    GEYSERS_FIELD_NUMBER: _builtins.int
+    CONNECTED_ON_FIELD_NUMBER: _builtins.int
+    MONTH_UNITS_FIELD_NUMBER: _builtins.int
+    UNIT_FIELD_NUMBER: _builtins.int
+    FREE_UNITS_TAKEN_FIELD_NUMBER: _builtins.int
+    FIXED_OWED_CENTS_FIELD_NUMBER: _builtins.int
+    REFUND_UNITS_FIELD_NUMBER: _builtins.int
+    CATEGORY_FIELD_NUMBER: _builtins.int
+    AFFIDAVIT_ON_FIELD_NUMBER: _builtins.int
+    NEXT_TARIFF_ID_FIELD_NUMBER: _builtins.int
+    NEXT_TARIFF_ON_FIELD_NUMBER: _builtins.int
+    LAST_PURCHASE_TIME_FIELD_NUMBER: _builtins.int
+    number: _builtins.str
+    """The billing system's number for it."""
+    name: _builtins.str
+    """The customer's full name."""
+    address: _builtins.str
+    """On one line; may be empty."""
+    vat_number: _builtins.str
+    """The customer's; may be empty."""
+    tariff_id: _builtins.str
+    """The tariff that prices its sales now."""
+    amps: _builtins.int
+    """The capacity that it is charged for, per phase."""
+    phases: _builtins.int
+    """1 to 3."""
+    geysers: _builtins.int
+    """How many are outside the utility's control."""
+    connected_on: _builtins.str
+    """As "2026-07-01"; empty if not known."""
+    month_units: _builtins.str
+    """Units so far this month, free ones included, as a decimal with one place."""
+    unit: _builtins.str
+    """"kWh" or "kl"."""
+    free_units_taken: _builtins.bool
+    """Whether this month's have been issued."""
+    fixed_owed_cents: _builtins.int
+    """Fixed charges that purchases will collect, in cents."""
+    refund_units: _builtins.str
+    """Units that come with the next purchase for an overcharge, as a decimal with one place."""
+    category: _builtins.str
+    """Why it is on the indigent register; empty if it is not."""
+    affidavit_on: _builtins.str
+    """The date of its latest affidavit, as "2026-07-01"; empty if none."""
+    next_tariff_id: _builtins.str
+    """The tariff that it will move to; empty if no move is planned."""
+    next_tariff_on: _builtins.str
+    """The day of that move, as "2026-07-01"."""
+    @_builtins.property
+    def last_purchase_time(self) -> _timestamp_pb2.Timestamp:
+        """Unset if it has never bought here."""
+
+    def __init__(
+        self,
+        *,
+        number: _builtins.str = ...,
+        name: _builtins.str = ...,
+        address: _builtins.str = ...,
+        vat_number: _builtins.str = ...,
+        tariff_id: _builtins.str = ...,
+        amps: _builtins.int = ...,
+        phases: _builtins.int = ...,
+        geysers: _builtins.int = ...,
+        connected_on: _builtins.str = ...,
+        month_units: _builtins.str = ...,
+        unit: _builtins.str = ...,
+        free_units_taken: _builtins.bool = ...,
+        fixed_owed_cents: _builtins.int = ...,
+        refund_units: _builtins.str = ...,
+        category: _builtins.str = ...,
+        affidavit_on: _builtins.str = ...,
+        next_tariff_id: _builtins.str = ...,
+        next_tariff_on: _builtins.str = ...,
+        last_purchase_time: _timestamp_pb2.Timestamp | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["last_purchase_time", b"last_purchase_time"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["address", b"address", "affidavit_on", b"affidavit_on", "amps", b"amps", "category", b"category", "connected_on", b"connected_on", "fixed_owed_cents", b"fixed_owed_cents", "free_units_taken", b"free_units_taken", "geysers", b"geysers", "last_purchase_time", b"last_purchase_time", "month_units", b"month_units", "name", b"name", "next_tariff_id", b"next_tariff_id", "next_tariff_on", b"next_tariff_on", "number", b"number", "phases", b"phases", "refund_units", b"refund_units", "tariff_id", b"tariff_id", "unit", b"unit", "vat_number", b"vat_number"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___Account: _TypeAlias = Account  # noqa: Y015
+
+@_typing.final
+class AccountMeter(_message.Message):
+    """A meter of an account."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    METER_NUMBER_FIELD_NUMBER: _builtins.int
+    STATE_FIELD_NUMBER: _builtins.int
+    meter_number: _builtins.str
+    """11 or 13 digits."""
+    state: _builtins.str
+    """"in use", "blocked" or "replaced"."""
+    def __init__(
+        self,
+        *,
+        meter_number: _builtins.str = ...,
+        state: _builtins.str = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["meter_number", b"meter_number", "state", b"state"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___AccountMeter: _TypeAlias = AccountMeter  # noqa: Y015
+
+@_typing.final
+class Debt(_message.Message):
+    """Money that an account owes."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    DEBT_ID_FIELD_NUMBER: _builtins.int
+    KIND_FIELD_NUMBER: _builtins.int
+    REFERENCE_FIELD_NUMBER: _builtins.int
+    BALANCE_CENTS_FIELD_NUMBER: _builtins.int
+    PERCENT_FIELD_NUMBER: _builtins.int
+    PRIORITY_FIELD_NUMBER: _builtins.int
+    DUE_ON_FIELD_NUMBER: _builtins.int
+    AGREEMENT_FIELD_NUMBER: _builtins.int
+    AGREEMENT_ENDS_FIELD_NUMBER: _builtins.int
+    BLOCKS_SALES_FIELD_NUMBER: _builtins.int
+    debt_id: _builtins.str
+    """Digits and one dash, at most 20 characters."""
+    kind: _builtins.str
+    """"arrears", "fixed_charges" or "correction"."""
+    reference: _builtins.str
+    """Unique among the account's debts of that kind; may be empty."""
+    balance_cents: _builtins.int
+    """What is owed, in cents."""
+    percent: _builtins.str
+    """The share of each purchase that it takes once due, as a decimal such as "12.5"."""
+    priority: _builtins.int
+    """Lowest is recovered first."""
+    due_on: _builtins.str
+    """As "2026-07-01"; empty for due now."""
+    agreement: _builtins.bool
+    """Whether it is under a written repayment agreement."""
+    agreement_ends: _builtins.str
+    """That agreement's last day, as "2026-07-01"; empty for no end."""
+    blocks_sales: _builtins.bool
+    """Whether it is an overdue fixed charge."""
+    def __init__(
+        self,
+        *,
+        debt_id: _builtins.str = ...,
+        kind: _builtins.str = ...,
+        reference: _builtins.str = ...,
+        balance_cents: _builtins.int = ...,
+        percent: _builtins.str = ...,
+        priority: _builtins.int = ...,
+        due_on: _builtins.str = ...,
+        agreement: _builtins.bool = ...,
+        agreement_ends: _builtins.str = ...,
+        blocks_sales: _builtins.bool = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["agreement", b"agreement", "agreement_ends", b"agreement_ends", "balance_cents", b"balance_cents", "blocks_sales", b"blocks_sales", "debt_id", b"debt_id", "due_on", b"due_on", "kind", b"kind", "percent", b"percent", "priority", b"priority", "reference", b"reference"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___Debt: _TypeAlias = Debt  # noqa: Y015
+
+@_typing.final
+class FindAccountsRequest(_message.Message):
+    """A search."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    QUERY_FIELD_NUMBER: _builtins.int
+    PAGE_SIZE_FIELD_NUMBER: _builtins.int
+    PAGE_TOKEN_FIELD_NUMBER: _builtins.int
+    query: _builtins.str
+    """A whole account or meter number, or part of a name or address; empty for all."""
+    page_size: _builtins.int
+    """At most 1,000; 0 for 50."""
+    page_token: _builtins.str
+    """From the page before; empty for the first."""
+    def __init__(
+        self,
+        *,
+        query: _builtins.str = ...,
+        page_size: _builtins.int = ...,
+        page_token: _builtins.str = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["page_size", b"page_size", "page_token", b"page_token", "query", b"query"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___FindAccountsRequest: _TypeAlias = FindAccountsRequest  # noqa: Y015
+
+@_typing.final
+class FindAccountsResponse(_message.Message):
+    """A page of accounts."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    ACCOUNTS_FIELD_NUMBER: _builtins.int
+    NEXT_PAGE_TOKEN_FIELD_NUMBER: _builtins.int
+    next_page_token: _builtins.str
+    """Opaque; empty on the last page."""
+    @_builtins.property
+    def accounts(self) -> _containers.RepeatedCompositeFieldContainer[Global___Account]:
+        """By number."""
+
+    def __init__(
+        self,
+        *,
+        accounts: _abc.Iterable[Global___Account] | None = ...,
+        next_page_token: _builtins.str = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["accounts", b"accounts", "next_page_token", b"next_page_token"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___FindAccountsResponse: _TypeAlias = FindAccountsResponse  # noqa: Y015
+
+@_typing.final
+class GetAccountRequest(_message.Message):
+    """Names an account."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    ACCOUNT_FIELD_NUMBER: _builtins.int
+    account: _builtins.str
+    """The account's number, or the number of one of its meters."""
+    def __init__(
+        self,
+        *,
+        account: _builtins.str = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["account", b"account"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___GetAccountRequest: _TypeAlias = GetAccountRequest  # noqa: Y015
+
+@_typing.final
+class GetAccountResponse(_message.Message):
+    """One account in full."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    ACCOUNT_FIELD_NUMBER: _builtins.int
+    METERS_FIELD_NUMBER: _builtins.int
+    DEBTS_FIELD_NUMBER: _builtins.int
+    @_builtins.property
+    def account(self) -> Global___Account:
+        """As it stands now."""
+
+    @_builtins.property
+    def meters(self) -> _containers.RepeatedCompositeFieldContainer[Global___AccountMeter]:
+        """Replaced ones too."""
+
+    @_builtins.property
+    def debts(self) -> _containers.RepeatedCompositeFieldContainer[Global___Debt]:
+        """Those with a balance, oldest first."""
+
+    def __init__(
+        self,
+        *,
+        account: Global___Account | None = ...,
+        meters: _abc.Iterable[Global___AccountMeter] | None = ...,
+        debts: _abc.Iterable[Global___Debt] | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["account", b"account"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["account", b"account", "debts", b"debts", "meters", b"meters"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___GetAccountResponse: _TypeAlias = GetAccountResponse  # noqa: Y015
+
+@_typing.final
+class HistoryEntry(_message.Message):
+    """A sale, or something that a person did."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    ENTRY_TIME_FIELD_NUMBER: _builtins.int
+    LOCAL_TIME_FIELD_NUMBER: _builtins.int
+    ACTION_FIELD_NUMBER: _builtins.int
+    ACTOR_FIELD_NUMBER: _builtins.int
+    DESCRIPTION_FIELD_NUMBER: _builtins.int
+    RECEIPT_NUMBER_FIELD_NUMBER: _builtins.int
+    AMOUNT_CENTS_FIELD_NUMBER: _builtins.int
+    local_time: _builtins.str
+    """The same moment in site time: "2026-07-01 14:30"."""
+    action: _builtins.str
+    """Such as "purchase" or "capacity_changed"."""
+    actor: _builtins.str
+    """The person, or "vendor/terminal"."""
+    description: _builtins.str
+    """The particulars, in one line. It never holds a token."""
+    receipt_number: _builtins.str
+    """Of a sale; otherwise empty."""
+    amount_cents: _builtins.int
+    """What a sale took, in cents; otherwise 0."""
+    @_builtins.property
+    def entry_time(self) -> _timestamp_pb2.Timestamp:
+        """When, by the service's clock."""
+
+    def __init__(
+        self,
+        *,
+        entry_time: _timestamp_pb2.Timestamp | None = ...,
+        local_time: _builtins.str = ...,
+        action: _builtins.str = ...,
+        actor: _builtins.str = ...,
+        description: _builtins.str = ...,
+        receipt_number: _builtins.str = ...,
+        amount_cents: _builtins.int = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["entry_time", b"entry_time"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["action", b"action", "actor", b"actor", "amount_cents", b"amount_cents", "description", b"description", "entry_time", b"entry_time", "local_time", b"local_time", "receipt_number", b"receipt_number"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___HistoryEntry: _TypeAlias = HistoryEntry  # noqa: Y015
+
+@_typing.final
+class ListAccountHistoryRequest(_message.Message):
+    """Asks for a page of an account's history."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    ACCOUNT_FIELD_NUMBER: _builtins.int
+    PAGE_SIZE_FIELD_NUMBER: _builtins.int
+    PAGE_TOKEN_FIELD_NUMBER: _builtins.int
+    account: _builtins.str
+    """The account's number, or the number of one of its meters."""
+    page_size: _builtins.int
+    """At most 1,000; 0 for 50."""
+    page_token: _builtins.str
+    """From the page before; empty for the first."""
+    def __init__(
+        self,
+        *,
+        account: _builtins.str = ...,
+        page_size: _builtins.int = ...,
+        page_token: _builtins.str = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["account", b"account", "page_size", b"page_size", "page_token", b"page_token"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___ListAccountHistoryRequest: _TypeAlias = ListAccountHistoryRequest  # noqa: Y015
+
+@_typing.final
+class ListAccountHistoryResponse(_message.Message):
+    """A page of history."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    ENTRIES_FIELD_NUMBER: _builtins.int
+    NEXT_PAGE_TOKEN_FIELD_NUMBER: _builtins.int
+    next_page_token: _builtins.str
+    """Opaque; empty on the last page."""
+    @_builtins.property
+    def entries(self) -> _containers.RepeatedCompositeFieldContainer[Global___HistoryEntry]:
+        """Newest first."""
+
+    def __init__(
+        self,
+        *,
+        entries: _abc.Iterable[Global___HistoryEntry] | None = ...,
+        next_page_token: _builtins.str = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["entries", b"entries", "next_page_token", b"next_page_token"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___ListAccountHistoryResponse: _TypeAlias = ListAccountHistoryResponse  # noqa: Y015
+
+@_typing.final
+class UpdateAccountRequest(_message.Message):
+    """Changes to an account. An unset field stays as it is."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    REQUEST_ID_FIELD_NUMBER: _builtins.int
+    ACCOUNT_FIELD_NUMBER: _builtins.int
+    REASON_FIELD_NUMBER: _builtins.int
+    NAME_FIELD_NUMBER: _builtins.int
+    ADDRESS_FIELD_NUMBER: _builtins.int
+    VAT_NUMBER_FIELD_NUMBER: _builtins.int
+    TARIFF_ID_FIELD_NUMBER: _builtins.int
+    TARIFF_FROM_FIELD_NUMBER: _builtins.int
+    AMPS_FIELD_NUMBER: _builtins.int
+    PHASES_FIELD_NUMBER: _builtins.int
+    GEYSERS_FIELD_NUMBER: _builtins.int
+    AFFIDAVIT_ON_FIELD_NUMBER: _builtins.int
+    request_id: _builtins.str
+    """Unique per operator: 1 to 128 characters."""
+    account: _builtins.str
+    """The account's number, or the number of one of its meters."""
+    reason: _builtins.str
+    """Why, in at most 200 characters; may be empty unless the site requires it."""
+    name: _builtins.str
+    """At most 200 characters."""
+    address: _builtins.str
+    """On one line, at most 200 characters."""
+    vat_number: _builtins.str
+    """At most 200 characters."""
+    tariff_id: _builtins.str
+    """A loaded prepaid tariff. Without `tariff_from` it applies now, and ends any planned move."""
+    tariff_from: _builtins.str
+    """A later day on which `tariff_id` starts, as "2026-07-01"; may be empty."""
+    amps: _builtins.int
+    """To mend a wrong record: 1 to 10,000. A real change needs a token: see EngineeringService."""
+    phases: _builtins.int
+    """To mend a wrong record: 1 to 3."""
+    geysers: _builtins.int
+    """0 to 1,000."""
+    affidavit_on: _builtins.str
+    """The date of its latest affidavit, as "2026-07-01"; empty for none."""
+    def __init__(
+        self,
+        *,
+        request_id: _builtins.str = ...,
+        account: _builtins.str = ...,
+        reason: _builtins.str = ...,
+        name: _builtins.str | None = ...,
+        address: _builtins.str | None = ...,
+        vat_number: _builtins.str | None = ...,
+        tariff_id: _builtins.str | None = ...,
+        tariff_from: _builtins.str = ...,
+        amps: _builtins.int | None = ...,
+        phases: _builtins.int | None = ...,
+        geysers: _builtins.int | None = ...,
+        affidavit_on: _builtins.str | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_address", b"_address", "_affidavit_on", b"_affidavit_on", "_amps", b"_amps", "_geysers", b"_geysers", "_name", b"_name", "_phases", b"_phases", "_tariff_id", b"_tariff_id", "_vat_number", b"_vat_number", "address", b"address", "affidavit_on", b"affidavit_on", "amps", b"amps", "geysers", b"geysers", "name", b"name", "phases", b"phases", "tariff_id", b"tariff_id", "vat_number", b"vat_number"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_address", b"_address", "_affidavit_on", b"_affidavit_on", "_amps", b"_amps", "_geysers", b"_geysers", "_name", b"_name", "_phases", b"_phases", "_tariff_id", b"_tariff_id", "_vat_number", b"_vat_number", "account", b"account", "address", b"address", "affidavit_on", b"affidavit_on", "amps", b"amps", "geysers", b"geysers", "name", b"name", "phases", b"phases", "reason", b"reason", "request_id", b"request_id", "tariff_from", b"tariff_from", "tariff_id", b"tariff_id", "vat_number", b"vat_number"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType__address: _TypeAlias = _typing.Literal["address"]  # noqa: Y015
+    _WhichOneofArgType__address: _TypeAlias = _typing.Literal["_address", b"_address"]  # noqa: Y015
+    _WhichOneofReturnType__affidavit_on: _TypeAlias = _typing.Literal["affidavit_on"]  # noqa: Y015
+    _WhichOneofArgType__affidavit_on: _TypeAlias = _typing.Literal["_affidavit_on", b"_affidavit_on"]  # noqa: Y015
+    _WhichOneofReturnType__amps: _TypeAlias = _typing.Literal["amps"]  # noqa: Y015
+    _WhichOneofArgType__amps: _TypeAlias = _typing.Literal["_amps", b"_amps"]  # noqa: Y015
+    _WhichOneofReturnType__geysers: _TypeAlias = _typing.Literal["geysers"]  # noqa: Y015
+    _WhichOneofArgType__geysers: _TypeAlias = _typing.Literal["_geysers", b"_geysers"]  # noqa: Y015
+    _WhichOneofReturnType__name: _TypeAlias = _typing.Literal["name"]  # noqa: Y015
+    _WhichOneofArgType__name: _TypeAlias = _typing.Literal["_name", b"_name"]  # noqa: Y015
+    _WhichOneofReturnType__phases: _TypeAlias = _typing.Literal["phases"]  # noqa: Y015
+    _WhichOneofArgType__phases: _TypeAlias = _typing.Literal["_phases", b"_phases"]  # noqa: Y015
+    _WhichOneofReturnType__tariff_id: _TypeAlias = _typing.Literal["tariff_id"]  # noqa: Y015
+    _WhichOneofArgType__tariff_id: _TypeAlias = _typing.Literal["_tariff_id", b"_tariff_id"]  # noqa: Y015
+    _WhichOneofReturnType__vat_number: _TypeAlias = _typing.Literal["vat_number"]  # noqa: Y015
+    _WhichOneofArgType__vat_number: _TypeAlias = _typing.Literal["_vat_number", b"_vat_number"]  # noqa: Y015
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__address) -> _WhichOneofReturnType__address | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__affidavit_on) -> _WhichOneofReturnType__affidavit_on | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__amps) -> _WhichOneofReturnType__amps | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__geysers) -> _WhichOneofReturnType__geysers | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__name) -> _WhichOneofReturnType__name | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__phases) -> _WhichOneofReturnType__phases | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__tariff_id) -> _WhichOneofReturnType__tariff_id | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__vat_number) -> _WhichOneofReturnType__vat_number | None: ...
+
+Global___UpdateAccountRequest: _TypeAlias = UpdateAccountRequest  # noqa: Y015
+
+@_typing.final
+class UpdateAccountResponse(_message.Message):
+    """The changed account."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    ACCOUNT_FIELD_NUMBER: _builtins.int
+    @_builtins.property
+    def account(self) -> Global___Account:
+        """As it stands now."""
+
+    def __init__(
+        self,
+        *,
+        account: Global___Account | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["account", b"account"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["account", b"account"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___UpdateAccountResponse: _TypeAlias = UpdateAccountResponse  # noqa: Y015
+
+@_typing.final
+class DebtTerms(_message.Message):
+    """The parts of a debt that can be set. An unset field stays as it is, or takes its default."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    BALANCE_CENTS_FIELD_NUMBER: _builtins.int
+    PERCENT_FIELD_NUMBER: _builtins.int
+    PRIORITY_FIELD_NUMBER: _builtins.int
+    DUE_ON_FIELD_NUMBER: _builtins.int
+    AGREEMENT_FIELD_NUMBER: _builtins.int
+    AGREEMENT_ENDS_FIELD_NUMBER: _builtins.int
+    balance_cents: _builtins.int
+    """In cents, from 0. Setting 0 writes the debt off."""
+    percent: _builtins.str
+    """0 to 100, with at most two decimals."""
+    priority: _builtins.int
+    """Lowest is recovered first."""
+    due_on: _builtins.str
+    """As "2026-07-01"; empty for due now."""
+    agreement: _builtins.bool
+    """Whether it is under a written repayment agreement."""
+    agreement_ends: _builtins.str
+    """That agreement's last day, as "2026-07-01"; empty for no end. A day implies `agreement`."""
+    def __init__(
+        self,
+        *,
+        balance_cents: _builtins.int | None = ...,
+        percent: _builtins.str | None = ...,
+        priority: _builtins.int | None = ...,
+        due_on: _builtins.str | None = ...,
+        agreement: _builtins.bool | None = ...,
+        agreement_ends: _builtins.str | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_agreement", b"_agreement", "_agreement_ends", b"_agreement_ends", "_balance_cents", b"_balance_cents", "_due_on", b"_due_on", "_percent", b"_percent", "_priority", b"_priority", "agreement", b"agreement", "agreement_ends", b"agreement_ends", "balance_cents", b"balance_cents", "due_on", b"due_on", "percent", b"percent", "priority", b"priority"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_agreement", b"_agreement", "_agreement_ends", b"_agreement_ends", "_balance_cents", b"_balance_cents", "_due_on", b"_due_on", "_percent", b"_percent", "_priority", b"_priority", "agreement", b"agreement", "agreement_ends", b"agreement_ends", "balance_cents", b"balance_cents", "due_on", b"due_on", "percent", b"percent", "priority", b"priority"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType__agreement: _TypeAlias = _typing.Literal["agreement"]  # noqa: Y015
+    _WhichOneofArgType__agreement: _TypeAlias = _typing.Literal["_agreement", b"_agreement"]  # noqa: Y015
+    _WhichOneofReturnType__agreement_ends: _TypeAlias = _typing.Literal["agreement_ends"]  # noqa: Y015
+    _WhichOneofArgType__agreement_ends: _TypeAlias = _typing.Literal["_agreement_ends", b"_agreement_ends"]  # noqa: Y015
+    _WhichOneofReturnType__balance_cents: _TypeAlias = _typing.Literal["balance_cents"]  # noqa: Y015
+    _WhichOneofArgType__balance_cents: _TypeAlias = _typing.Literal["_balance_cents", b"_balance_cents"]  # noqa: Y015
+    _WhichOneofReturnType__due_on: _TypeAlias = _typing.Literal["due_on"]  # noqa: Y015
+    _WhichOneofArgType__due_on: _TypeAlias = _typing.Literal["_due_on", b"_due_on"]  # noqa: Y015
+    _WhichOneofReturnType__percent: _TypeAlias = _typing.Literal["percent"]  # noqa: Y015
+    _WhichOneofArgType__percent: _TypeAlias = _typing.Literal["_percent", b"_percent"]  # noqa: Y015
+    _WhichOneofReturnType__priority: _TypeAlias = _typing.Literal["priority"]  # noqa: Y015
+    _WhichOneofArgType__priority: _TypeAlias = _typing.Literal["_priority", b"_priority"]  # noqa: Y015
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__agreement) -> _WhichOneofReturnType__agreement | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__agreement_ends) -> _WhichOneofReturnType__agreement_ends | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__balance_cents) -> _WhichOneofReturnType__balance_cents | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__due_on) -> _WhichOneofReturnType__due_on | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__percent) -> _WhichOneofReturnType__percent | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__priority) -> _WhichOneofReturnType__priority | None: ...
+
+Global___DebtTerms: _TypeAlias = DebtTerms  # noqa: Y015
+
+@_typing.final
+class AddDebtRequest(_message.Message):
+    """A new debt."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    REQUEST_ID_FIELD_NUMBER: _builtins.int
+    ACCOUNT_FIELD_NUMBER: _builtins.int
+    REASON_FIELD_NUMBER: _builtins.int
+    KIND_FIELD_NUMBER: _builtins.int
+    REFERENCE_FIELD_NUMBER: _builtins.int
+    TERMS_FIELD_NUMBER: _builtins.int
+    request_id: _builtins.str
+    """Unique per operator: 1 to 128 characters."""
+    account: _builtins.str
+    """The account's number, or the number of one of its meters."""
+    reason: _builtins.str
+    """Why, in at most 200 characters; may be empty unless the site requires it."""
+    kind: _builtins.str
+    """"arrears" or "fixed_charges"."""
+    reference: _builtins.str
+    """Unique among the account's debts of that kind; may be empty."""
+    @_builtins.property
+    def terms(self) -> Global___DebtTerms:
+        """With a balance above 0."""
+
+    def __init__(
+        self,
+        *,
+        request_id: _builtins.str = ...,
+        account: _builtins.str = ...,
+        reason: _builtins.str = ...,
+        kind: _builtins.str = ...,
+        reference: _builtins.str = ...,
+        terms: Global___DebtTerms | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["terms", b"terms"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["account", b"account", "kind", b"kind", "reason", b"reason", "reference", b"reference", "request_id", b"request_id", "terms", b"terms"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___AddDebtRequest: _TypeAlias = AddDebtRequest  # noqa: Y015
+
+@_typing.final
+class AddDebtResponse(_message.Message):
+    """The new debt."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    DEBT_FIELD_NUMBER: _builtins.int
+    @_builtins.property
+    def debt(self) -> Global___Debt:
+        """As stored."""
+
+    def __init__(
+        self,
+        *,
+        debt: Global___Debt | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["debt", b"debt"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["debt", b"debt"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___AddDebtResponse: _TypeAlias = AddDebtResponse  # noqa: Y015
+
+@_typing.final
+class UpdateDebtRequest(_message.Message):
+    """Changes to a debt."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    REQUEST_ID_FIELD_NUMBER: _builtins.int
+    DEBT_ID_FIELD_NUMBER: _builtins.int
+    REASON_FIELD_NUMBER: _builtins.int
+    TERMS_FIELD_NUMBER: _builtins.int
+    request_id: _builtins.str
+    """Unique per operator: 1 to 128 characters."""
+    debt_id: _builtins.str
+    """Digits and one dash."""
+    reason: _builtins.str
+    """Why, in at most 200 characters; may be empty unless the site requires it."""
+    @_builtins.property
+    def terms(self) -> Global___DebtTerms:
+        """What to change."""
+
+    def __init__(
+        self,
+        *,
+        request_id: _builtins.str = ...,
+        debt_id: _builtins.str = ...,
+        reason: _builtins.str = ...,
+        terms: Global___DebtTerms | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["terms", b"terms"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["debt_id", b"debt_id", "reason", b"reason", "request_id", b"request_id", "terms", b"terms"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___UpdateDebtRequest: _TypeAlias = UpdateDebtRequest  # noqa: Y015
+
+@_typing.final
+class UpdateDebtResponse(_message.Message):
+    """The changed debt."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    DEBT_FIELD_NUMBER: _builtins.int
+    @_builtins.property
+    def debt(self) -> Global___Debt:
+        """As stored."""
+
+    def __init__(
+        self,
+        *,
+        debt: Global___Debt | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["debt", b"debt"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["debt", b"debt"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___UpdateDebtResponse: _TypeAlias = UpdateDebtResponse  # noqa: Y015
+
+@_typing.final
+class TariffPolicy(_message.Message):
+    """What an account must keep to, to stay on a subsidised tariff."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    TARIFF_ID_FIELD_NUMBER: _builtins.int
+    NORMAL_TARIFF_ID_FIELD_NUMBER: _builtins.int
+    MONTHLY_LIMIT_UNITS_FIELD_NUMBER: _builtins.int
+    NEEDS_AFFIDAVIT_FIELD_NUMBER: _builtins.int
+    AVERAGE_LIMIT_UNITS_FIELD_NUMBER: _builtins.int
+    AVERAGE_MONTHS_FIELD_NUMBER: _builtins.int
+    tariff_id: _builtins.str
+    """The subsidised tariff."""
+    normal_tariff_id: _builtins.str
+    """Where an account goes when it does not keep to the policy."""
+    monthly_limit_units: _builtins.str
+    """An account that goes above this in a month moves on the 1st of the next: a decimal with
+    at most one place; empty for no limit.
+    """
+    needs_affidavit: _builtins.bool
+    """Whether an account that is not on the indigent register needs one under a year old."""
+    average_limit_units: _builtins.str
+    """An account's monthly average must stay below this: a decimal with at most one place;
+    empty for no limit.
+    """
+    average_months: _builtins.int
+    """How many months are averaged: 1 to 24; 0 for 4."""
+    def __init__(
+        self,
+        *,
+        tariff_id: _builtins.str = ...,
+        normal_tariff_id: _builtins.str = ...,
+        monthly_limit_units: _builtins.str = ...,
+        needs_affidavit: _builtins.bool = ...,
+        average_limit_units: _builtins.str = ...,
+        average_months: _builtins.int = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["average_limit_units", b"average_limit_units", "average_months", b"average_months", "monthly_limit_units", b"monthly_limit_units", "needs_affidavit", b"needs_affidavit", "normal_tariff_id", b"normal_tariff_id", "tariff_id", b"tariff_id"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___TariffPolicy: _TypeAlias = TariffPolicy  # noqa: Y015
+
+@_typing.final
+class SetTariffPolicyRequest(_message.Message):
+    """A tariff's whole policy."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    REQUEST_ID_FIELD_NUMBER: _builtins.int
+    POLICY_FIELD_NUMBER: _builtins.int
+    request_id: _builtins.str
+    """Unique per operator: 1 to 128 characters."""
+    @_builtins.property
+    def policy(self) -> Global___TariffPolicy:
+        """One with no limit and no affidavit removes the tariff's policy."""
+
+    def __init__(
+        self,
+        *,
+        request_id: _builtins.str = ...,
+        policy: Global___TariffPolicy | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["policy", b"policy"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["policy", b"policy", "request_id", b"request_id"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___SetTariffPolicyRequest: _TypeAlias = SetTariffPolicyRequest  # noqa: Y015
+
+@_typing.final
+class SetTariffPolicyResponse(_message.Message):
+    """What was set."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    POLICY_FIELD_NUMBER: _builtins.int
+    @_builtins.property
+    def policy(self) -> Global___TariffPolicy:
+        """Unset if it was removed."""
+
+    def __init__(
+        self,
+        *,
+        policy: Global___TariffPolicy | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["policy", b"policy"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["policy", b"policy"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___SetTariffPolicyResponse: _TypeAlias = SetTariffPolicyResponse  # noqa: Y015
+
+@_typing.final
+class ListTariffPoliciesRequest(_message.Message):
+    """Asks for a page of policies."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    PAGE_SIZE_FIELD_NUMBER: _builtins.int
+    PAGE_TOKEN_FIELD_NUMBER: _builtins.int
+    page_size: _builtins.int
+    """At most 1,000; 0 for 50."""
+    page_token: _builtins.str
+    """From the page before; empty for the first."""
+    def __init__(
+        self,
+        *,
+        page_size: _builtins.int = ...,
+        page_token: _builtins.str = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["page_size", b"page_size", "page_token", b"page_token"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___ListTariffPoliciesRequest: _TypeAlias = ListTariffPoliciesRequest  # noqa: Y015
+
+@_typing.final
+class ListTariffPoliciesResponse(_message.Message):
+    """A page of policies."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    POLICIES_FIELD_NUMBER: _builtins.int
+    NEXT_PAGE_TOKEN_FIELD_NUMBER: _builtins.int
+    next_page_token: _builtins.str
+    """Opaque; empty on the last page."""
+    @_builtins.property
+    def policies(self) -> _containers.RepeatedCompositeFieldContainer[Global___TariffPolicy]:
+        """By tariff."""
+
+    def __init__(
+        self,
+        *,
+        policies: _abc.Iterable[Global___TariffPolicy] | None = ...,
+        next_page_token: _builtins.str = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["next_page_token", b"next_page_token", "policies", b"policies"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___ListTariffPoliciesResponse: _TypeAlias = ListTariffPoliciesResponse  # noqa: Y015
+
+@_typing.final
+class RunMonthEndRequest(_message.Message):
+    """Names the month to close."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    REQUEST_ID_FIELD_NUMBER: _builtins.int
+    MONTH_FIELD_NUMBER: _builtins.int
+    DRY_RUN_FIELD_NUMBER: _builtins.int
+    request_id: _builtins.str
+    """Unique per operator: 1 to 128 characters."""
+    month: _builtins.str
+    """As "2026-07": the current month or an earlier one; empty for the one that has just ended."""
+    dry_run: _builtins.bool
+    """Say what would happen, and change nothing."""
+    def __init__(
+        self,
+        *,
+        request_id: _builtins.str = ...,
+        month: _builtins.str = ...,
+        dry_run: _builtins.bool = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["dry_run", b"dry_run", "month", b"month", "request_id", b"request_id"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___RunMonthEndRequest: _TypeAlias = RunMonthEndRequest  # noqa: Y015
+
+@_typing.final
+class PolicyMove(_message.Message):
+    """An account that leaves a subsidised tariff."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    ACCOUNT_FIELD_NUMBER: _builtins.int
+    TARIFF_ID_FIELD_NUMBER: _builtins.int
+    STARTS_ON_FIELD_NUMBER: _builtins.int
+    WHY_FIELD_NUMBER: _builtins.int
+    account: _builtins.str
+    """The account's number."""
+    tariff_id: _builtins.str
+    """The tariff that it moves to."""
+    starts_on: _builtins.str
+    """As "2026-07-01"."""
+    why: _builtins.str
+    """In a few words."""
+    def __init__(
+        self,
+        *,
+        account: _builtins.str = ...,
+        tariff_id: _builtins.str = ...,
+        starts_on: _builtins.str = ...,
+        why: _builtins.str = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["account", b"account", "starts_on", b"starts_on", "tariff_id", b"tariff_id", "why", b"why"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___PolicyMove: _TypeAlias = PolicyMove  # noqa: Y015
+
+@_typing.final
+class RunMonthEndResponse(_message.Message):
+    """Progress. The counts are totals so far, and the last message has `finished` set."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    MONTH_FIELD_NUMBER: _builtins.int
+    DUE_ON_FIELD_NUMBER: _builtins.int
+    ACCOUNT_COUNT_FIELD_NUMBER: _builtins.int
+    CHARGE_COUNT_FIELD_NUMBER: _builtins.int
+    CHARGE_CENTS_FIELD_NUMBER: _builtins.int
+    FEE_COUNT_FIELD_NUMBER: _builtins.int
+    FEE_CENTS_FIELD_NUMBER: _builtins.int
+    MOVE_COUNT_FIELD_NUMBER: _builtins.int
+    MOVES_FIELD_NUMBER: _builtins.int
+    FINISHED_FIELD_NUMBER: _builtins.int
+    month: _builtins.str
+    """As "2026-07"."""
+    due_on: _builtins.str
+    """When the charges are due, as "2026-08-07"."""
+    account_count: _builtins.int
+    """How many accounts have been looked at."""
+    charge_count: _builtins.int
+    """How many were charged by this run."""
+    charge_cents: _builtins.int
+    """Their fixed charges with VAT, in cents."""
+    fee_count: _builtins.int
+    """How many were given the fee for being overdue."""
+    fee_cents: _builtins.int
+    """Those fees, in cents."""
+    move_count: _builtins.int
+    """How many leave a subsidised tariff."""
+    finished: _builtins.bool
+    """Whether every account has been dealt with."""
+    @_builtins.property
+    def moves(self) -> _containers.RepeatedCompositeFieldContainer[Global___PolicyMove]:
+        """Those found since the message before."""
+
+    def __init__(
+        self,
+        *,
+        month: _builtins.str = ...,
+        due_on: _builtins.str = ...,
+        account_count: _builtins.int = ...,
+        charge_count: _builtins.int = ...,
+        charge_cents: _builtins.int = ...,
+        fee_count: _builtins.int = ...,
+        fee_cents: _builtins.int = ...,
+        move_count: _builtins.int = ...,
+        moves: _abc.Iterable[Global___PolicyMove] | None = ...,
+        finished: _builtins.bool = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["account_count", b"account_count", "charge_cents", b"charge_cents", "charge_count", b"charge_count", "due_on", b"due_on", "fee_cents", b"fee_cents", "fee_count", b"fee_count", "finished", b"finished", "month", b"month", "move_count", b"move_count", "moves", b"moves"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___RunMonthEndResponse: _TypeAlias = RunMonthEndResponse  # noqa: Y015

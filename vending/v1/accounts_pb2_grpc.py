@@ -3,6 +3,7 @@
 import grpc
 import warnings
 
+from vending.v1 import accounts_pb2 as vending_dot_v1_dot_accounts__pb2
 
 GRPC_GENERATED_VERSION = '1.86.0'
 GRPC_VERSION = grpc.__version__
@@ -25,7 +26,7 @@ if _version_not_supported:
 
 
 class AccountServiceStub:
-    """Accounts, their debts, and the month's end.
+    """Accounts, their debts, the policies that they keep to, and the month's end.
     """
 
     def __init__(self, channel):
@@ -34,15 +35,168 @@ class AccountServiceStub:
         Args:
             channel: A grpc.Channel.
         """
+        self.FindAccounts = channel.unary_unary(
+                '/vending.v1.AccountService/FindAccounts',
+                request_serializer=vending_dot_v1_dot_accounts__pb2.FindAccountsRequest.SerializeToString,
+                response_deserializer=vending_dot_v1_dot_accounts__pb2.FindAccountsResponse.FromString,
+                _registered_method=True)
+        self.GetAccount = channel.unary_unary(
+                '/vending.v1.AccountService/GetAccount',
+                request_serializer=vending_dot_v1_dot_accounts__pb2.GetAccountRequest.SerializeToString,
+                response_deserializer=vending_dot_v1_dot_accounts__pb2.GetAccountResponse.FromString,
+                _registered_method=True)
+        self.ListAccountHistory = channel.unary_unary(
+                '/vending.v1.AccountService/ListAccountHistory',
+                request_serializer=vending_dot_v1_dot_accounts__pb2.ListAccountHistoryRequest.SerializeToString,
+                response_deserializer=vending_dot_v1_dot_accounts__pb2.ListAccountHistoryResponse.FromString,
+                _registered_method=True)
+        self.UpdateAccount = channel.unary_unary(
+                '/vending.v1.AccountService/UpdateAccount',
+                request_serializer=vending_dot_v1_dot_accounts__pb2.UpdateAccountRequest.SerializeToString,
+                response_deserializer=vending_dot_v1_dot_accounts__pb2.UpdateAccountResponse.FromString,
+                _registered_method=True)
+        self.AddDebt = channel.unary_unary(
+                '/vending.v1.AccountService/AddDebt',
+                request_serializer=vending_dot_v1_dot_accounts__pb2.AddDebtRequest.SerializeToString,
+                response_deserializer=vending_dot_v1_dot_accounts__pb2.AddDebtResponse.FromString,
+                _registered_method=True)
+        self.UpdateDebt = channel.unary_unary(
+                '/vending.v1.AccountService/UpdateDebt',
+                request_serializer=vending_dot_v1_dot_accounts__pb2.UpdateDebtRequest.SerializeToString,
+                response_deserializer=vending_dot_v1_dot_accounts__pb2.UpdateDebtResponse.FromString,
+                _registered_method=True)
+        self.SetTariffPolicy = channel.unary_unary(
+                '/vending.v1.AccountService/SetTariffPolicy',
+                request_serializer=vending_dot_v1_dot_accounts__pb2.SetTariffPolicyRequest.SerializeToString,
+                response_deserializer=vending_dot_v1_dot_accounts__pb2.SetTariffPolicyResponse.FromString,
+                _registered_method=True)
+        self.ListTariffPolicies = channel.unary_unary(
+                '/vending.v1.AccountService/ListTariffPolicies',
+                request_serializer=vending_dot_v1_dot_accounts__pb2.ListTariffPoliciesRequest.SerializeToString,
+                response_deserializer=vending_dot_v1_dot_accounts__pb2.ListTariffPoliciesResponse.FromString,
+                _registered_method=True)
+        self.RunMonthEnd = channel.unary_stream(
+                '/vending.v1.AccountService/RunMonthEnd',
+                request_serializer=vending_dot_v1_dot_accounts__pb2.RunMonthEndRequest.SerializeToString,
+                response_deserializer=vending_dot_v1_dot_accounts__pb2.RunMonthEndResponse.FromString,
+                _registered_method=True)
 
 
 class AccountServiceServicer:
-    """Accounts, their debts, and the month's end.
+    """Accounts, their debts, the policies that they keep to, and the month's end.
     """
+
+    def FindAccounts(self, request, context):
+        """Search by account number, meter number, name or address.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
+    def GetAccount(self, request, context):
+        """One account as it stands now, with its meters and debts.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
+    def ListAccountHistory(self, request, context):
+        """Its sales and what people did to it, newest first.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
+    def UpdateAccount(self, request, context):
+        """Change the fields that are set. This issues no token.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
+    def AddDebt(self, request, context):
+        """Put a debt on an account.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
+    def UpdateDebt(self, request, context):
+        """Change the fields that are set. A new balance is posted to the ledger.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
+    def SetTariffPolicy(self, request, context):
+        """Set or remove what an account must keep to, to stay on a tariff.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
+    def ListTariffPolicies(self, request, context):
+        """The policies that are set.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
+    def RunMonthEnd(self, request, context):
+        """Raise a month's billed fixed charges and fees, and apply the policies. Safe to repeat.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
 
 
 def add_AccountServiceServicer_to_server(servicer, server):
     rpc_method_handlers = {
+            'FindAccounts': grpc.unary_unary_rpc_method_handler(
+                    servicer.FindAccounts,
+                    request_deserializer=vending_dot_v1_dot_accounts__pb2.FindAccountsRequest.FromString,
+                    response_serializer=vending_dot_v1_dot_accounts__pb2.FindAccountsResponse.SerializeToString,
+            ),
+            'GetAccount': grpc.unary_unary_rpc_method_handler(
+                    servicer.GetAccount,
+                    request_deserializer=vending_dot_v1_dot_accounts__pb2.GetAccountRequest.FromString,
+                    response_serializer=vending_dot_v1_dot_accounts__pb2.GetAccountResponse.SerializeToString,
+            ),
+            'ListAccountHistory': grpc.unary_unary_rpc_method_handler(
+                    servicer.ListAccountHistory,
+                    request_deserializer=vending_dot_v1_dot_accounts__pb2.ListAccountHistoryRequest.FromString,
+                    response_serializer=vending_dot_v1_dot_accounts__pb2.ListAccountHistoryResponse.SerializeToString,
+            ),
+            'UpdateAccount': grpc.unary_unary_rpc_method_handler(
+                    servicer.UpdateAccount,
+                    request_deserializer=vending_dot_v1_dot_accounts__pb2.UpdateAccountRequest.FromString,
+                    response_serializer=vending_dot_v1_dot_accounts__pb2.UpdateAccountResponse.SerializeToString,
+            ),
+            'AddDebt': grpc.unary_unary_rpc_method_handler(
+                    servicer.AddDebt,
+                    request_deserializer=vending_dot_v1_dot_accounts__pb2.AddDebtRequest.FromString,
+                    response_serializer=vending_dot_v1_dot_accounts__pb2.AddDebtResponse.SerializeToString,
+            ),
+            'UpdateDebt': grpc.unary_unary_rpc_method_handler(
+                    servicer.UpdateDebt,
+                    request_deserializer=vending_dot_v1_dot_accounts__pb2.UpdateDebtRequest.FromString,
+                    response_serializer=vending_dot_v1_dot_accounts__pb2.UpdateDebtResponse.SerializeToString,
+            ),
+            'SetTariffPolicy': grpc.unary_unary_rpc_method_handler(
+                    servicer.SetTariffPolicy,
+                    request_deserializer=vending_dot_v1_dot_accounts__pb2.SetTariffPolicyRequest.FromString,
+                    response_serializer=vending_dot_v1_dot_accounts__pb2.SetTariffPolicyResponse.SerializeToString,
+            ),
+            'ListTariffPolicies': grpc.unary_unary_rpc_method_handler(
+                    servicer.ListTariffPolicies,
+                    request_deserializer=vending_dot_v1_dot_accounts__pb2.ListTariffPoliciesRequest.FromString,
+                    response_serializer=vending_dot_v1_dot_accounts__pb2.ListTariffPoliciesResponse.SerializeToString,
+            ),
+            'RunMonthEnd': grpc.unary_stream_rpc_method_handler(
+                    servicer.RunMonthEnd,
+                    request_deserializer=vending_dot_v1_dot_accounts__pb2.RunMonthEndRequest.FromString,
+                    response_serializer=vending_dot_v1_dot_accounts__pb2.RunMonthEndResponse.SerializeToString,
+            ),
     }
     generic_handler = grpc.method_handlers_generic_handler(
             'vending.v1.AccountService', rpc_method_handlers)
@@ -52,5 +206,248 @@ def add_AccountServiceServicer_to_server(servicer, server):
 
  # This class is part of an EXPERIMENTAL API.
 class AccountService:
-    """Accounts, their debts, and the month's end.
+    """Accounts, their debts, the policies that they keep to, and the month's end.
     """
+
+    @staticmethod
+    def FindAccounts(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/vending.v1.AccountService/FindAccounts',
+            vending_dot_v1_dot_accounts__pb2.FindAccountsRequest.SerializeToString,
+            vending_dot_v1_dot_accounts__pb2.FindAccountsResponse.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def GetAccount(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/vending.v1.AccountService/GetAccount',
+            vending_dot_v1_dot_accounts__pb2.GetAccountRequest.SerializeToString,
+            vending_dot_v1_dot_accounts__pb2.GetAccountResponse.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def ListAccountHistory(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/vending.v1.AccountService/ListAccountHistory',
+            vending_dot_v1_dot_accounts__pb2.ListAccountHistoryRequest.SerializeToString,
+            vending_dot_v1_dot_accounts__pb2.ListAccountHistoryResponse.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def UpdateAccount(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/vending.v1.AccountService/UpdateAccount',
+            vending_dot_v1_dot_accounts__pb2.UpdateAccountRequest.SerializeToString,
+            vending_dot_v1_dot_accounts__pb2.UpdateAccountResponse.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def AddDebt(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/vending.v1.AccountService/AddDebt',
+            vending_dot_v1_dot_accounts__pb2.AddDebtRequest.SerializeToString,
+            vending_dot_v1_dot_accounts__pb2.AddDebtResponse.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def UpdateDebt(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/vending.v1.AccountService/UpdateDebt',
+            vending_dot_v1_dot_accounts__pb2.UpdateDebtRequest.SerializeToString,
+            vending_dot_v1_dot_accounts__pb2.UpdateDebtResponse.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def SetTariffPolicy(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/vending.v1.AccountService/SetTariffPolicy',
+            vending_dot_v1_dot_accounts__pb2.SetTariffPolicyRequest.SerializeToString,
+            vending_dot_v1_dot_accounts__pb2.SetTariffPolicyResponse.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def ListTariffPolicies(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/vending.v1.AccountService/ListTariffPolicies',
+            vending_dot_v1_dot_accounts__pb2.ListTariffPoliciesRequest.SerializeToString,
+            vending_dot_v1_dot_accounts__pb2.ListTariffPoliciesResponse.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def RunMonthEnd(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_stream(
+            request,
+            target,
+            '/vending.v1.AccountService/RunMonthEnd',
+            vending_dot_v1_dot_accounts__pb2.RunMonthEndRequest.SerializeToString,
+            vending_dot_v1_dot_accounts__pb2.RunMonthEndResponse.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)

@@ -5,6 +5,7 @@ isort:skip_file
 
 from collections import abc as _abc
 from grpc import aio as _aio
+from vending.v1 import accounts_pb2 as _accounts_pb2
 import abc as _abc_1
 import grpc as _grpc
 import sys
@@ -26,22 +27,128 @@ GRPC_GENERATED_VERSION: str
 GRPC_VERSION: str
 
 class AccountServiceStub:
-    """Accounts, their debts, and the month's end."""
+    """Accounts, their debts, the policies that they keep to, and the month's end."""
 
     @_typing.overload
     def __new__(cls, channel: _grpc.Channel) -> _Self: ...
     @_typing.overload
     def __new__(cls, channel: _aio.Channel) -> AccountServiceAsyncStub: ...
+    FindAccounts: _grpc.UnaryUnaryMultiCallable[_accounts_pb2.FindAccountsRequest, _accounts_pb2.FindAccountsResponse]
+    """Search by account number, meter number, name or address."""
+    GetAccount: _grpc.UnaryUnaryMultiCallable[_accounts_pb2.GetAccountRequest, _accounts_pb2.GetAccountResponse]
+    """One account as it stands now, with its meters and debts."""
+    ListAccountHistory: _grpc.UnaryUnaryMultiCallable[_accounts_pb2.ListAccountHistoryRequest, _accounts_pb2.ListAccountHistoryResponse]
+    """Its sales and what people did to it, newest first."""
+    UpdateAccount: _grpc.UnaryUnaryMultiCallable[_accounts_pb2.UpdateAccountRequest, _accounts_pb2.UpdateAccountResponse]
+    """Change the fields that are set. This issues no token."""
+    AddDebt: _grpc.UnaryUnaryMultiCallable[_accounts_pb2.AddDebtRequest, _accounts_pb2.AddDebtResponse]
+    """Put a debt on an account."""
+    UpdateDebt: _grpc.UnaryUnaryMultiCallable[_accounts_pb2.UpdateDebtRequest, _accounts_pb2.UpdateDebtResponse]
+    """Change the fields that are set. A new balance is posted to the ledger."""
+    SetTariffPolicy: _grpc.UnaryUnaryMultiCallable[_accounts_pb2.SetTariffPolicyRequest, _accounts_pb2.SetTariffPolicyResponse]
+    """Set or remove what an account must keep to, to stay on a tariff."""
+    ListTariffPolicies: _grpc.UnaryUnaryMultiCallable[_accounts_pb2.ListTariffPoliciesRequest, _accounts_pb2.ListTariffPoliciesResponse]
+    """The policies that are set."""
+    RunMonthEnd: _grpc.UnaryStreamMultiCallable[_accounts_pb2.RunMonthEndRequest, _accounts_pb2.RunMonthEndResponse]
+    """Raise a month's billed fixed charges and fees, and apply the policies. Safe to repeat."""
 
 @_typing.type_check_only
 class AccountServiceAsyncStub(AccountServiceStub):
-    """Accounts, their debts, and the month's end."""
+    """Accounts, their debts, the policies that they keep to, and the month's end."""
 
     def __init__(self, channel: _aio.Channel) -> None: ...
+    FindAccounts: _aio.UnaryUnaryMultiCallable[_accounts_pb2.FindAccountsRequest, _accounts_pb2.FindAccountsResponse]  # type: ignore[assignment]
+    """Search by account number, meter number, name or address."""
+    GetAccount: _aio.UnaryUnaryMultiCallable[_accounts_pb2.GetAccountRequest, _accounts_pb2.GetAccountResponse]  # type: ignore[assignment]
+    """One account as it stands now, with its meters and debts."""
+    ListAccountHistory: _aio.UnaryUnaryMultiCallable[_accounts_pb2.ListAccountHistoryRequest, _accounts_pb2.ListAccountHistoryResponse]  # type: ignore[assignment]
+    """Its sales and what people did to it, newest first."""
+    UpdateAccount: _aio.UnaryUnaryMultiCallable[_accounts_pb2.UpdateAccountRequest, _accounts_pb2.UpdateAccountResponse]  # type: ignore[assignment]
+    """Change the fields that are set. This issues no token."""
+    AddDebt: _aio.UnaryUnaryMultiCallable[_accounts_pb2.AddDebtRequest, _accounts_pb2.AddDebtResponse]  # type: ignore[assignment]
+    """Put a debt on an account."""
+    UpdateDebt: _aio.UnaryUnaryMultiCallable[_accounts_pb2.UpdateDebtRequest, _accounts_pb2.UpdateDebtResponse]  # type: ignore[assignment]
+    """Change the fields that are set. A new balance is posted to the ledger."""
+    SetTariffPolicy: _aio.UnaryUnaryMultiCallable[_accounts_pb2.SetTariffPolicyRequest, _accounts_pb2.SetTariffPolicyResponse]  # type: ignore[assignment]
+    """Set or remove what an account must keep to, to stay on a tariff."""
+    ListTariffPolicies: _aio.UnaryUnaryMultiCallable[_accounts_pb2.ListTariffPoliciesRequest, _accounts_pb2.ListTariffPoliciesResponse]  # type: ignore[assignment]
+    """The policies that are set."""
+    RunMonthEnd: _aio.UnaryStreamMultiCallable[_accounts_pb2.RunMonthEndRequest, _accounts_pb2.RunMonthEndResponse]  # type: ignore[assignment]
+    """Raise a month's billed fixed charges and fees, and apply the policies. Safe to repeat."""
 
 class AccountServiceServicer(metaclass=_abc_1.ABCMeta):
-    """Accounts, their debts, and the month's end."""
+    """Accounts, their debts, the policies that they keep to, and the month's end."""
 
-    ...
+    @_abc_1.abstractmethod
+    def FindAccounts(
+        self,
+        request: _accounts_pb2.FindAccountsRequest,
+        context: _ServicerContext,
+    ) -> _typing.Union[_accounts_pb2.FindAccountsResponse, _abc.Awaitable[_accounts_pb2.FindAccountsResponse]]:
+        """Search by account number, meter number, name or address."""
+
+    @_abc_1.abstractmethod
+    def GetAccount(
+        self,
+        request: _accounts_pb2.GetAccountRequest,
+        context: _ServicerContext,
+    ) -> _typing.Union[_accounts_pb2.GetAccountResponse, _abc.Awaitable[_accounts_pb2.GetAccountResponse]]:
+        """One account as it stands now, with its meters and debts."""
+
+    @_abc_1.abstractmethod
+    def ListAccountHistory(
+        self,
+        request: _accounts_pb2.ListAccountHistoryRequest,
+        context: _ServicerContext,
+    ) -> _typing.Union[_accounts_pb2.ListAccountHistoryResponse, _abc.Awaitable[_accounts_pb2.ListAccountHistoryResponse]]:
+        """Its sales and what people did to it, newest first."""
+
+    @_abc_1.abstractmethod
+    def UpdateAccount(
+        self,
+        request: _accounts_pb2.UpdateAccountRequest,
+        context: _ServicerContext,
+    ) -> _typing.Union[_accounts_pb2.UpdateAccountResponse, _abc.Awaitable[_accounts_pb2.UpdateAccountResponse]]:
+        """Change the fields that are set. This issues no token."""
+
+    @_abc_1.abstractmethod
+    def AddDebt(
+        self,
+        request: _accounts_pb2.AddDebtRequest,
+        context: _ServicerContext,
+    ) -> _typing.Union[_accounts_pb2.AddDebtResponse, _abc.Awaitable[_accounts_pb2.AddDebtResponse]]:
+        """Put a debt on an account."""
+
+    @_abc_1.abstractmethod
+    def UpdateDebt(
+        self,
+        request: _accounts_pb2.UpdateDebtRequest,
+        context: _ServicerContext,
+    ) -> _typing.Union[_accounts_pb2.UpdateDebtResponse, _abc.Awaitable[_accounts_pb2.UpdateDebtResponse]]:
+        """Change the fields that are set. A new balance is posted to the ledger."""
+
+    @_abc_1.abstractmethod
+    def SetTariffPolicy(
+        self,
+        request: _accounts_pb2.SetTariffPolicyRequest,
+        context: _ServicerContext,
+    ) -> _typing.Union[_accounts_pb2.SetTariffPolicyResponse, _abc.Awaitable[_accounts_pb2.SetTariffPolicyResponse]]:
+        """Set or remove what an account must keep to, to stay on a tariff."""
+
+    @_abc_1.abstractmethod
+    def ListTariffPolicies(
+        self,
+        request: _accounts_pb2.ListTariffPoliciesRequest,
+        context: _ServicerContext,
+    ) -> _typing.Union[_accounts_pb2.ListTariffPoliciesResponse, _abc.Awaitable[_accounts_pb2.ListTariffPoliciesResponse]]:
+        """The policies that are set."""
+
+    @_abc_1.abstractmethod
+    def RunMonthEnd(
+        self,
+        request: _accounts_pb2.RunMonthEndRequest,
+        context: _ServicerContext,
+    ) -> _typing.Union[_abc.Iterator[_accounts_pb2.RunMonthEndResponse], _abc.AsyncIterator[_accounts_pb2.RunMonthEndResponse]]:
+        """Raise a month's billed fixed charges and fees, and apply the policies. Safe to repeat."""
 
 def add_AccountServiceServicer_to_server(servicer: AccountServiceServicer, server: _typing.Union[_grpc.Server, _aio.Server]) -> None: ...

@@ -3,6 +3,7 @@
 import grpc
 import warnings
 
+from vending.v1 import admin_pb2 as vending_dot_v1_dot_admin__pb2
 
 GRPC_GENERATED_VERSION = '1.86.0'
 GRPC_VERSION = grpc.__version__
@@ -34,15 +35,134 @@ class AdminServiceStub:
         Args:
             channel: A grpc.Channel.
         """
+        self.WhoAmI = channel.unary_unary(
+                '/vending.v1.AdminService/WhoAmI',
+                request_serializer=vending_dot_v1_dot_admin__pb2.WhoAmIRequest.SerializeToString,
+                response_deserializer=vending_dot_v1_dot_admin__pb2.WhoAmIResponse.FromString,
+                _registered_method=True)
+        self.GetSettings = channel.unary_unary(
+                '/vending.v1.AdminService/GetSettings',
+                request_serializer=vending_dot_v1_dot_admin__pb2.GetSettingsRequest.SerializeToString,
+                response_deserializer=vending_dot_v1_dot_admin__pb2.GetSettingsResponse.FromString,
+                _registered_method=True)
+        self.UpdateSettings = channel.unary_unary(
+                '/vending.v1.AdminService/UpdateSettings',
+                request_serializer=vending_dot_v1_dot_admin__pb2.UpdateSettingsRequest.SerializeToString,
+                response_deserializer=vending_dot_v1_dot_admin__pb2.UpdateSettingsResponse.FromString,
+                _registered_method=True)
+        self.AddStaff = channel.unary_unary(
+                '/vending.v1.AdminService/AddStaff',
+                request_serializer=vending_dot_v1_dot_admin__pb2.AddStaffRequest.SerializeToString,
+                response_deserializer=vending_dot_v1_dot_admin__pb2.AddStaffResponse.FromString,
+                _registered_method=True)
+        self.ListStaff = channel.unary_unary(
+                '/vending.v1.AdminService/ListStaff',
+                request_serializer=vending_dot_v1_dot_admin__pb2.ListStaffRequest.SerializeToString,
+                response_deserializer=vending_dot_v1_dot_admin__pb2.ListStaffResponse.FromString,
+                _registered_method=True)
+        self.RotateStaffKey = channel.unary_unary(
+                '/vending.v1.AdminService/RotateStaffKey',
+                request_serializer=vending_dot_v1_dot_admin__pb2.RotateStaffKeyRequest.SerializeToString,
+                response_deserializer=vending_dot_v1_dot_admin__pb2.RotateStaffKeyResponse.FromString,
+                _registered_method=True)
+        self.RevokeStaff = channel.unary_unary(
+                '/vending.v1.AdminService/RevokeStaff',
+                request_serializer=vending_dot_v1_dot_admin__pb2.RevokeStaffRequest.SerializeToString,
+                response_deserializer=vending_dot_v1_dot_admin__pb2.RevokeStaffResponse.FromString,
+                _registered_method=True)
 
 
 class AdminServiceServicer:
     """The site's settings and staff.
     """
 
+    def WhoAmI(self, request, context):
+        """Who holds the key, and which site this is.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
+    def GetSettings(self, request, context):
+        """The site's rules.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
+    def UpdateSettings(self, request, context):
+        """Change some of the site's rules, on every node at once.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
+    def AddStaff(self, request, context):
+        """Give a person a role and a key.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
+    def ListStaff(self, request, context):
+        """The utility's people, by name.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
+    def RotateStaffKey(self, request, context):
+        """Give a person a new key. The old one stops working within seconds.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
+    def RevokeStaff(self, request, context):
+        """Stop a person's key within seconds. Their name stays in the records.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
 
 def add_AdminServiceServicer_to_server(servicer, server):
     rpc_method_handlers = {
+            'WhoAmI': grpc.unary_unary_rpc_method_handler(
+                    servicer.WhoAmI,
+                    request_deserializer=vending_dot_v1_dot_admin__pb2.WhoAmIRequest.FromString,
+                    response_serializer=vending_dot_v1_dot_admin__pb2.WhoAmIResponse.SerializeToString,
+            ),
+            'GetSettings': grpc.unary_unary_rpc_method_handler(
+                    servicer.GetSettings,
+                    request_deserializer=vending_dot_v1_dot_admin__pb2.GetSettingsRequest.FromString,
+                    response_serializer=vending_dot_v1_dot_admin__pb2.GetSettingsResponse.SerializeToString,
+            ),
+            'UpdateSettings': grpc.unary_unary_rpc_method_handler(
+                    servicer.UpdateSettings,
+                    request_deserializer=vending_dot_v1_dot_admin__pb2.UpdateSettingsRequest.FromString,
+                    response_serializer=vending_dot_v1_dot_admin__pb2.UpdateSettingsResponse.SerializeToString,
+            ),
+            'AddStaff': grpc.unary_unary_rpc_method_handler(
+                    servicer.AddStaff,
+                    request_deserializer=vending_dot_v1_dot_admin__pb2.AddStaffRequest.FromString,
+                    response_serializer=vending_dot_v1_dot_admin__pb2.AddStaffResponse.SerializeToString,
+            ),
+            'ListStaff': grpc.unary_unary_rpc_method_handler(
+                    servicer.ListStaff,
+                    request_deserializer=vending_dot_v1_dot_admin__pb2.ListStaffRequest.FromString,
+                    response_serializer=vending_dot_v1_dot_admin__pb2.ListStaffResponse.SerializeToString,
+            ),
+            'RotateStaffKey': grpc.unary_unary_rpc_method_handler(
+                    servicer.RotateStaffKey,
+                    request_deserializer=vending_dot_v1_dot_admin__pb2.RotateStaffKeyRequest.FromString,
+                    response_serializer=vending_dot_v1_dot_admin__pb2.RotateStaffKeyResponse.SerializeToString,
+            ),
+            'RevokeStaff': grpc.unary_unary_rpc_method_handler(
+                    servicer.RevokeStaff,
+                    request_deserializer=vending_dot_v1_dot_admin__pb2.RevokeStaffRequest.FromString,
+                    response_serializer=vending_dot_v1_dot_admin__pb2.RevokeStaffResponse.SerializeToString,
+            ),
     }
     generic_handler = grpc.method_handlers_generic_handler(
             'vending.v1.AdminService', rpc_method_handlers)
@@ -54,3 +174,192 @@ def add_AdminServiceServicer_to_server(servicer, server):
 class AdminService:
     """The site's settings and staff.
     """
+
+    @staticmethod
+    def WhoAmI(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/vending.v1.AdminService/WhoAmI',
+            vending_dot_v1_dot_admin__pb2.WhoAmIRequest.SerializeToString,
+            vending_dot_v1_dot_admin__pb2.WhoAmIResponse.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def GetSettings(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/vending.v1.AdminService/GetSettings',
+            vending_dot_v1_dot_admin__pb2.GetSettingsRequest.SerializeToString,
+            vending_dot_v1_dot_admin__pb2.GetSettingsResponse.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def UpdateSettings(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/vending.v1.AdminService/UpdateSettings',
+            vending_dot_v1_dot_admin__pb2.UpdateSettingsRequest.SerializeToString,
+            vending_dot_v1_dot_admin__pb2.UpdateSettingsResponse.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def AddStaff(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/vending.v1.AdminService/AddStaff',
+            vending_dot_v1_dot_admin__pb2.AddStaffRequest.SerializeToString,
+            vending_dot_v1_dot_admin__pb2.AddStaffResponse.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def ListStaff(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/vending.v1.AdminService/ListStaff',
+            vending_dot_v1_dot_admin__pb2.ListStaffRequest.SerializeToString,
+            vending_dot_v1_dot_admin__pb2.ListStaffResponse.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def RotateStaffKey(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/vending.v1.AdminService/RotateStaffKey',
+            vending_dot_v1_dot_admin__pb2.RotateStaffKeyRequest.SerializeToString,
+            vending_dot_v1_dot_admin__pb2.RotateStaffKeyResponse.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def RevokeStaff(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/vending.v1.AdminService/RevokeStaff',
+            vending_dot_v1_dot_admin__pb2.RevokeStaffRequest.SerializeToString,
+            vending_dot_v1_dot_admin__pb2.RevokeStaffResponse.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)

@@ -5,6 +5,7 @@ isort:skip_file
 
 from collections import abc as _abc
 from grpc import aio as _aio
+from vending.v1 import admin_pb2 as _admin_pb2
 import abc as _abc_1
 import grpc as _grpc
 import sys
@@ -32,16 +33,98 @@ class AdminServiceStub:
     def __new__(cls, channel: _grpc.Channel) -> _Self: ...
     @_typing.overload
     def __new__(cls, channel: _aio.Channel) -> AdminServiceAsyncStub: ...
+    WhoAmI: _grpc.UnaryUnaryMultiCallable[_admin_pb2.WhoAmIRequest, _admin_pb2.WhoAmIResponse]
+    """Who holds the key, and which site this is."""
+    GetSettings: _grpc.UnaryUnaryMultiCallable[_admin_pb2.GetSettingsRequest, _admin_pb2.GetSettingsResponse]
+    """The site's rules."""
+    UpdateSettings: _grpc.UnaryUnaryMultiCallable[_admin_pb2.UpdateSettingsRequest, _admin_pb2.UpdateSettingsResponse]
+    """Change some of the site's rules, on every node at once."""
+    AddStaff: _grpc.UnaryUnaryMultiCallable[_admin_pb2.AddStaffRequest, _admin_pb2.AddStaffResponse]
+    """Give a person a role and a key."""
+    ListStaff: _grpc.UnaryUnaryMultiCallable[_admin_pb2.ListStaffRequest, _admin_pb2.ListStaffResponse]
+    """The utility's people, by name."""
+    RotateStaffKey: _grpc.UnaryUnaryMultiCallable[_admin_pb2.RotateStaffKeyRequest, _admin_pb2.RotateStaffKeyResponse]
+    """Give a person a new key. The old one stops working within seconds."""
+    RevokeStaff: _grpc.UnaryUnaryMultiCallable[_admin_pb2.RevokeStaffRequest, _admin_pb2.RevokeStaffResponse]
+    """Stop a person's key within seconds. Their name stays in the records."""
 
 @_typing.type_check_only
 class AdminServiceAsyncStub(AdminServiceStub):
     """The site's settings and staff."""
 
     def __init__(self, channel: _aio.Channel) -> None: ...
+    WhoAmI: _aio.UnaryUnaryMultiCallable[_admin_pb2.WhoAmIRequest, _admin_pb2.WhoAmIResponse]  # type: ignore[assignment]
+    """Who holds the key, and which site this is."""
+    GetSettings: _aio.UnaryUnaryMultiCallable[_admin_pb2.GetSettingsRequest, _admin_pb2.GetSettingsResponse]  # type: ignore[assignment]
+    """The site's rules."""
+    UpdateSettings: _aio.UnaryUnaryMultiCallable[_admin_pb2.UpdateSettingsRequest, _admin_pb2.UpdateSettingsResponse]  # type: ignore[assignment]
+    """Change some of the site's rules, on every node at once."""
+    AddStaff: _aio.UnaryUnaryMultiCallable[_admin_pb2.AddStaffRequest, _admin_pb2.AddStaffResponse]  # type: ignore[assignment]
+    """Give a person a role and a key."""
+    ListStaff: _aio.UnaryUnaryMultiCallable[_admin_pb2.ListStaffRequest, _admin_pb2.ListStaffResponse]  # type: ignore[assignment]
+    """The utility's people, by name."""
+    RotateStaffKey: _aio.UnaryUnaryMultiCallable[_admin_pb2.RotateStaffKeyRequest, _admin_pb2.RotateStaffKeyResponse]  # type: ignore[assignment]
+    """Give a person a new key. The old one stops working within seconds."""
+    RevokeStaff: _aio.UnaryUnaryMultiCallable[_admin_pb2.RevokeStaffRequest, _admin_pb2.RevokeStaffResponse]  # type: ignore[assignment]
+    """Stop a person's key within seconds. Their name stays in the records."""
 
 class AdminServiceServicer(metaclass=_abc_1.ABCMeta):
     """The site's settings and staff."""
 
-    ...
+    @_abc_1.abstractmethod
+    def WhoAmI(
+        self,
+        request: _admin_pb2.WhoAmIRequest,
+        context: _ServicerContext,
+    ) -> _typing.Union[_admin_pb2.WhoAmIResponse, _abc.Awaitable[_admin_pb2.WhoAmIResponse]]:
+        """Who holds the key, and which site this is."""
+
+    @_abc_1.abstractmethod
+    def GetSettings(
+        self,
+        request: _admin_pb2.GetSettingsRequest,
+        context: _ServicerContext,
+    ) -> _typing.Union[_admin_pb2.GetSettingsResponse, _abc.Awaitable[_admin_pb2.GetSettingsResponse]]:
+        """The site's rules."""
+
+    @_abc_1.abstractmethod
+    def UpdateSettings(
+        self,
+        request: _admin_pb2.UpdateSettingsRequest,
+        context: _ServicerContext,
+    ) -> _typing.Union[_admin_pb2.UpdateSettingsResponse, _abc.Awaitable[_admin_pb2.UpdateSettingsResponse]]:
+        """Change some of the site's rules, on every node at once."""
+
+    @_abc_1.abstractmethod
+    def AddStaff(
+        self,
+        request: _admin_pb2.AddStaffRequest,
+        context: _ServicerContext,
+    ) -> _typing.Union[_admin_pb2.AddStaffResponse, _abc.Awaitable[_admin_pb2.AddStaffResponse]]:
+        """Give a person a role and a key."""
+
+    @_abc_1.abstractmethod
+    def ListStaff(
+        self,
+        request: _admin_pb2.ListStaffRequest,
+        context: _ServicerContext,
+    ) -> _typing.Union[_admin_pb2.ListStaffResponse, _abc.Awaitable[_admin_pb2.ListStaffResponse]]:
+        """The utility's people, by name."""
+
+    @_abc_1.abstractmethod
+    def RotateStaffKey(
+        self,
+        request: _admin_pb2.RotateStaffKeyRequest,
+        context: _ServicerContext,
+    ) -> _typing.Union[_admin_pb2.RotateStaffKeyResponse, _abc.Awaitable[_admin_pb2.RotateStaffKeyResponse]]:
+        """Give a person a new key. The old one stops working within seconds."""
+
+    @_abc_1.abstractmethod
+    def RevokeStaff(
+        self,
+        request: _admin_pb2.RevokeStaffRequest,
+        context: _ServicerContext,
+    ) -> _typing.Union[_admin_pb2.RevokeStaffResponse, _abc.Awaitable[_admin_pb2.RevokeStaffResponse]]:
+        """Stop a person's key within seconds. Their name stays in the records."""
 
 def add_AdminServiceServicer_to_server(servicer: AdminServiceServicer, server: _typing.Union[_grpc.Server, _aio.Server]) -> None: ...

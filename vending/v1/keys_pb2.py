@@ -22,15 +22,63 @@ _runtime_version.ValidateProtobufRuntimeVersion(
 _sym_db = _symbol_database.Default()
 
 
+from google.protobuf import timestamp_pb2 as google_dot_protobuf_dot_timestamp__pb2
+from vending.v1 import access_pb2 as vending_dot_v1_dot_access__pb2
 
 
-DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x15vending/v1/keys.proto\x12\nvending.v12\x0c\n\nKeyServiceb\x06proto3')
+DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x15vending/v1/keys.proto\x12\nvending.v1\x1a\x1fgoogle/protobuf/timestamp.proto\x1a\x17vending/v1/access.proto\"a\n\x07KeySpec\x12\x0b\n\x03sgc\x18\x01 \x01(\t\x12\x0b\n\x03krn\x18\x02 \x01(\x05\x12\x11\n\tbase_year\x18\x03 \x01(\x05\x12\x0c\n\x04\x64kga\x18\x04 \x01(\x05\x12\n\n\x02\x65\x61\x18\x05 \x01(\x05\x12\x0f\n\x07\x62\x61\x63kend\x18\x06 \x01(\t\"o\n\x07KeyInfo\x12!\n\x04spec\x18\x01 \x01(\x0b\x32\x13.vending.v1.KeySpec\x12\x13\n\x0b\x63heck_value\x18\x02 \x01(\t\x12,\n\x08\x61\x64\x64_time\x18\x03 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\"f\n\x10ImportKeyRequest\x12\x19\n\nrequest_id\x18\x01 \x01(\tB\x05\xa8\xbb\x18\x80\x01\x12!\n\x04spec\x18\x02 \x01(\x0b\x32\x13.vending.v1.KeySpec\x12\x14\n\x07key_hex\x18\x03 \x01(\tB\x03\x80\x01\x01\"5\n\x11ImportKeyResponse\x12 \n\x03key\x18\x01 \x01(\x0b\x32\x13.vending.v1.KeyInfo\"R\n\x12GenerateKeyRequest\x12\x19\n\nrequest_id\x18\x01 \x01(\tB\x05\xa8\xbb\x18\x80\x01\x12!\n\x04spec\x18\x02 \x01(\x0b\x32\x13.vending.v1.KeySpec\"7\n\x13GenerateKeyResponse\x12 \n\x03key\x18\x01 \x01(\x0b\x32\x13.vending.v1.KeyInfo\"?\n\x0fListKeysRequest\x12\x11\n\tpage_size\x18\x01 \x01(\x05\x12\x19\n\npage_token\x18\x02 \x01(\tB\x05\xa8\xbb\x18\xe8\x07\"N\n\x10ListKeysResponse\x12!\n\x04keys\x18\x01 \x03(\x0b\x32\x13.vending.v1.KeyInfo\x12\x17\n\x0fnext_page_token\x18\x02 \x01(\t\".\n\x11RewrapKeysRequest\x12\x19\n\nrequest_id\x18\x01 \x01(\tB\x05\xa8\xbb\x18\x80\x01\"\'\n\x12RewrapKeysResponse\x12\x11\n\tkey_count\x18\x01 \x01(\x05\"4\n\x17RetireMasterKeysRequest\x12\x19\n\nrequest_id\x18\x01 \x01(\tB\x05\xa8\xbb\x18\x80\x01\"-\n\x18RetireMasterKeysResponse\x12\x11\n\tkey_count\x18\x01 \x01(\x05\x32\xc2\x03\n\nKeyService\x12O\n\tImportKey\x12\x1c.vending.v1.ImportKeyRequest\x1a\x1d.vending.v1.ImportKeyResponse\"\x05\xa2\xbb\x18\x01\x03\x12U\n\x0bGenerateKey\x12\x1e.vending.v1.GenerateKeyRequest\x1a\x1f.vending.v1.GenerateKeyResponse\"\x05\xa2\xbb\x18\x01\x03\x12R\n\x08ListKeys\x12\x1b.vending.v1.ListKeysRequest\x1a\x1c.vending.v1.ListKeysResponse\"\x0b\x90\x02\x01\xa2\xbb\x18\x04\x02\x03\x04\x05\x12R\n\nRewrapKeys\x12\x1d.vending.v1.RewrapKeysRequest\x1a\x1e.vending.v1.RewrapKeysResponse\"\x05\xa2\xbb\x18\x01\x03\x12\x64\n\x10RetireMasterKeys\x12#.vending.v1.RetireMasterKeysRequest\x1a$.vending.v1.RetireMasterKeysResponse\"\x05\xa2\xbb\x18\x01\x03\x62\x06proto3')
 
 _globals = globals()
 _builder.BuildMessageAndEnumDescriptors(DESCRIPTOR, _globals)
 _builder.BuildTopDescriptorsAndMessages(DESCRIPTOR, 'vending.v1.keys_pb2', _globals)
 if not _descriptor._USE_C_DESCRIPTORS:
   DESCRIPTOR._loaded_options = None
-  _globals['_KEYSERVICE']._serialized_start=37
-  _globals['_KEYSERVICE']._serialized_end=49
+  _globals['_IMPORTKEYREQUEST'].fields_by_name['request_id']._loaded_options = None
+  _globals['_IMPORTKEYREQUEST'].fields_by_name['request_id']._serialized_options = b'\250\273\030\200\001'
+  _globals['_IMPORTKEYREQUEST'].fields_by_name['key_hex']._loaded_options = None
+  _globals['_IMPORTKEYREQUEST'].fields_by_name['key_hex']._serialized_options = b'\200\001\001'
+  _globals['_GENERATEKEYREQUEST'].fields_by_name['request_id']._loaded_options = None
+  _globals['_GENERATEKEYREQUEST'].fields_by_name['request_id']._serialized_options = b'\250\273\030\200\001'
+  _globals['_LISTKEYSREQUEST'].fields_by_name['page_token']._loaded_options = None
+  _globals['_LISTKEYSREQUEST'].fields_by_name['page_token']._serialized_options = b'\250\273\030\350\007'
+  _globals['_REWRAPKEYSREQUEST'].fields_by_name['request_id']._loaded_options = None
+  _globals['_REWRAPKEYSREQUEST'].fields_by_name['request_id']._serialized_options = b'\250\273\030\200\001'
+  _globals['_RETIREMASTERKEYSREQUEST'].fields_by_name['request_id']._loaded_options = None
+  _globals['_RETIREMASTERKEYSREQUEST'].fields_by_name['request_id']._serialized_options = b'\250\273\030\200\001'
+  _globals['_KEYSERVICE'].methods_by_name['ImportKey']._loaded_options = None
+  _globals['_KEYSERVICE'].methods_by_name['ImportKey']._serialized_options = b'\242\273\030\001\003'
+  _globals['_KEYSERVICE'].methods_by_name['GenerateKey']._loaded_options = None
+  _globals['_KEYSERVICE'].methods_by_name['GenerateKey']._serialized_options = b'\242\273\030\001\003'
+  _globals['_KEYSERVICE'].methods_by_name['ListKeys']._loaded_options = None
+  _globals['_KEYSERVICE'].methods_by_name['ListKeys']._serialized_options = b'\220\002\001\242\273\030\004\002\003\004\005'
+  _globals['_KEYSERVICE'].methods_by_name['RewrapKeys']._loaded_options = None
+  _globals['_KEYSERVICE'].methods_by_name['RewrapKeys']._serialized_options = b'\242\273\030\001\003'
+  _globals['_KEYSERVICE'].methods_by_name['RetireMasterKeys']._loaded_options = None
+  _globals['_KEYSERVICE'].methods_by_name['RetireMasterKeys']._serialized_options = b'\242\273\030\001\003'
+  _globals['_KEYSPEC']._serialized_start=95
+  _globals['_KEYSPEC']._serialized_end=192
+  _globals['_KEYINFO']._serialized_start=194
+  _globals['_KEYINFO']._serialized_end=305
+  _globals['_IMPORTKEYREQUEST']._serialized_start=307
+  _globals['_IMPORTKEYREQUEST']._serialized_end=409
+  _globals['_IMPORTKEYRESPONSE']._serialized_start=411
+  _globals['_IMPORTKEYRESPONSE']._serialized_end=464
+  _globals['_GENERATEKEYREQUEST']._serialized_start=466
+  _globals['_GENERATEKEYREQUEST']._serialized_end=548
+  _globals['_GENERATEKEYRESPONSE']._serialized_start=550
+  _globals['_GENERATEKEYRESPONSE']._serialized_end=605
+  _globals['_LISTKEYSREQUEST']._serialized_start=607
+  _globals['_LISTKEYSREQUEST']._serialized_end=670
+  _globals['_LISTKEYSRESPONSE']._serialized_start=672
+  _globals['_LISTKEYSRESPONSE']._serialized_end=750
+  _globals['_REWRAPKEYSREQUEST']._serialized_start=752
+  _globals['_REWRAPKEYSREQUEST']._serialized_end=798
+  _globals['_REWRAPKEYSRESPONSE']._serialized_start=800
+  _globals['_REWRAPKEYSRESPONSE']._serialized_end=839
+  _globals['_RETIREMASTERKEYSREQUEST']._serialized_start=841
+  _globals['_RETIREMASTERKEYSREQUEST']._serialized_end=893
+  _globals['_RETIREMASTERKEYSRESPONSE']._serialized_start=895
+  _globals['_RETIREMASTERKEYSRESPONSE']._serialized_end=940
+  _globals['_KEYSERVICE']._serialized_start=943
+  _globals['_KEYSERVICE']._serialized_end=1393
 # @@protoc_insertion_point(module_scope)

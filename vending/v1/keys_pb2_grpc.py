@@ -3,6 +3,7 @@
 import grpc
 import warnings
 
+from vending.v1 import keys_pb2 as vending_dot_v1_dot_keys__pb2
 
 GRPC_GENERATED_VERSION = '1.86.0'
 GRPC_VERSION = grpc.__version__
@@ -25,7 +26,7 @@ if _version_not_supported:
 
 
 class KeyServiceStub:
-    """Vending keys.
+    """Vending keys. No call ever returns one.
     """
 
     def __init__(self, channel):
@@ -34,15 +35,100 @@ class KeyServiceStub:
         Args:
             channel: A grpc.Channel.
         """
+        self.ImportKey = channel.unary_unary(
+                '/vending.v1.KeyService/ImportKey',
+                request_serializer=vending_dot_v1_dot_keys__pb2.ImportKeyRequest.SerializeToString,
+                response_deserializer=vending_dot_v1_dot_keys__pb2.ImportKeyResponse.FromString,
+                _registered_method=True)
+        self.GenerateKey = channel.unary_unary(
+                '/vending.v1.KeyService/GenerateKey',
+                request_serializer=vending_dot_v1_dot_keys__pb2.GenerateKeyRequest.SerializeToString,
+                response_deserializer=vending_dot_v1_dot_keys__pb2.GenerateKeyResponse.FromString,
+                _registered_method=True)
+        self.ListKeys = channel.unary_unary(
+                '/vending.v1.KeyService/ListKeys',
+                request_serializer=vending_dot_v1_dot_keys__pb2.ListKeysRequest.SerializeToString,
+                response_deserializer=vending_dot_v1_dot_keys__pb2.ListKeysResponse.FromString,
+                _registered_method=True)
+        self.RewrapKeys = channel.unary_unary(
+                '/vending.v1.KeyService/RewrapKeys',
+                request_serializer=vending_dot_v1_dot_keys__pb2.RewrapKeysRequest.SerializeToString,
+                response_deserializer=vending_dot_v1_dot_keys__pb2.RewrapKeysResponse.FromString,
+                _registered_method=True)
+        self.RetireMasterKeys = channel.unary_unary(
+                '/vending.v1.KeyService/RetireMasterKeys',
+                request_serializer=vending_dot_v1_dot_keys__pb2.RetireMasterKeysRequest.SerializeToString,
+                response_deserializer=vending_dot_v1_dot_keys__pb2.RetireMasterKeysResponse.FromString,
+                _registered_method=True)
 
 
 class KeyServiceServicer:
-    """Vending keys.
+    """Vending keys. No call ever returns one.
     """
+
+    def ImportKey(self, request, context):
+        """Take a key into custody. The same key again changes nothing.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
+    def GenerateKey(self, request, context):
+        """Make a new key, which nobody ever sees.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
+    def ListKeys(self, request, context):
+        """The keys, with their check values.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
+    def RewrapKeys(self, request, context):
+        """Encrypt each stored key under the newest master key in the answering node's file.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
+    def RetireMasterKeys(self, request, context):
+        """Drop from the answering node's file each older master key that no stored key needs.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
 
 
 def add_KeyServiceServicer_to_server(servicer, server):
     rpc_method_handlers = {
+            'ImportKey': grpc.unary_unary_rpc_method_handler(
+                    servicer.ImportKey,
+                    request_deserializer=vending_dot_v1_dot_keys__pb2.ImportKeyRequest.FromString,
+                    response_serializer=vending_dot_v1_dot_keys__pb2.ImportKeyResponse.SerializeToString,
+            ),
+            'GenerateKey': grpc.unary_unary_rpc_method_handler(
+                    servicer.GenerateKey,
+                    request_deserializer=vending_dot_v1_dot_keys__pb2.GenerateKeyRequest.FromString,
+                    response_serializer=vending_dot_v1_dot_keys__pb2.GenerateKeyResponse.SerializeToString,
+            ),
+            'ListKeys': grpc.unary_unary_rpc_method_handler(
+                    servicer.ListKeys,
+                    request_deserializer=vending_dot_v1_dot_keys__pb2.ListKeysRequest.FromString,
+                    response_serializer=vending_dot_v1_dot_keys__pb2.ListKeysResponse.SerializeToString,
+            ),
+            'RewrapKeys': grpc.unary_unary_rpc_method_handler(
+                    servicer.RewrapKeys,
+                    request_deserializer=vending_dot_v1_dot_keys__pb2.RewrapKeysRequest.FromString,
+                    response_serializer=vending_dot_v1_dot_keys__pb2.RewrapKeysResponse.SerializeToString,
+            ),
+            'RetireMasterKeys': grpc.unary_unary_rpc_method_handler(
+                    servicer.RetireMasterKeys,
+                    request_deserializer=vending_dot_v1_dot_keys__pb2.RetireMasterKeysRequest.FromString,
+                    response_serializer=vending_dot_v1_dot_keys__pb2.RetireMasterKeysResponse.SerializeToString,
+            ),
     }
     generic_handler = grpc.method_handlers_generic_handler(
             'vending.v1.KeyService', rpc_method_handlers)
@@ -52,5 +138,140 @@ def add_KeyServiceServicer_to_server(servicer, server):
 
  # This class is part of an EXPERIMENTAL API.
 class KeyService:
-    """Vending keys.
+    """Vending keys. No call ever returns one.
     """
+
+    @staticmethod
+    def ImportKey(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/vending.v1.KeyService/ImportKey',
+            vending_dot_v1_dot_keys__pb2.ImportKeyRequest.SerializeToString,
+            vending_dot_v1_dot_keys__pb2.ImportKeyResponse.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def GenerateKey(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/vending.v1.KeyService/GenerateKey',
+            vending_dot_v1_dot_keys__pb2.GenerateKeyRequest.SerializeToString,
+            vending_dot_v1_dot_keys__pb2.GenerateKeyResponse.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def ListKeys(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/vending.v1.KeyService/ListKeys',
+            vending_dot_v1_dot_keys__pb2.ListKeysRequest.SerializeToString,
+            vending_dot_v1_dot_keys__pb2.ListKeysResponse.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def RewrapKeys(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/vending.v1.KeyService/RewrapKeys',
+            vending_dot_v1_dot_keys__pb2.RewrapKeysRequest.SerializeToString,
+            vending_dot_v1_dot_keys__pb2.RewrapKeysResponse.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def RetireMasterKeys(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/vending.v1.KeyService/RetireMasterKeys',
+            vending_dot_v1_dot_keys__pb2.RetireMasterKeysRequest.SerializeToString,
+            vending_dot_v1_dot_keys__pb2.RetireMasterKeysResponse.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)

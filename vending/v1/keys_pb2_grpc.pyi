@@ -5,6 +5,7 @@ isort:skip_file
 
 from collections import abc as _abc
 from grpc import aio as _aio
+from vending.v1 import keys_pb2 as _keys_pb2
 import abc as _abc_1
 import grpc as _grpc
 import sys
@@ -26,22 +27,80 @@ GRPC_GENERATED_VERSION: str
 GRPC_VERSION: str
 
 class KeyServiceStub:
-    """Vending keys."""
+    """Vending keys. No call ever returns one."""
 
     @_typing.overload
     def __new__(cls, channel: _grpc.Channel) -> _Self: ...
     @_typing.overload
     def __new__(cls, channel: _aio.Channel) -> KeyServiceAsyncStub: ...
+    ImportKey: _grpc.UnaryUnaryMultiCallable[_keys_pb2.ImportKeyRequest, _keys_pb2.ImportKeyResponse]
+    """Take a key into custody. The same key again changes nothing."""
+    GenerateKey: _grpc.UnaryUnaryMultiCallable[_keys_pb2.GenerateKeyRequest, _keys_pb2.GenerateKeyResponse]
+    """Make a new key, which nobody ever sees."""
+    ListKeys: _grpc.UnaryUnaryMultiCallable[_keys_pb2.ListKeysRequest, _keys_pb2.ListKeysResponse]
+    """The keys, with their check values."""
+    RewrapKeys: _grpc.UnaryUnaryMultiCallable[_keys_pb2.RewrapKeysRequest, _keys_pb2.RewrapKeysResponse]
+    """Encrypt each stored key under the newest master key in the answering node's file."""
+    RetireMasterKeys: _grpc.UnaryUnaryMultiCallable[_keys_pb2.RetireMasterKeysRequest, _keys_pb2.RetireMasterKeysResponse]
+    """Drop from the answering node's file each older master key that no stored key needs."""
 
 @_typing.type_check_only
 class KeyServiceAsyncStub(KeyServiceStub):
-    """Vending keys."""
+    """Vending keys. No call ever returns one."""
 
     def __init__(self, channel: _aio.Channel) -> None: ...
+    ImportKey: _aio.UnaryUnaryMultiCallable[_keys_pb2.ImportKeyRequest, _keys_pb2.ImportKeyResponse]  # type: ignore[assignment]
+    """Take a key into custody. The same key again changes nothing."""
+    GenerateKey: _aio.UnaryUnaryMultiCallable[_keys_pb2.GenerateKeyRequest, _keys_pb2.GenerateKeyResponse]  # type: ignore[assignment]
+    """Make a new key, which nobody ever sees."""
+    ListKeys: _aio.UnaryUnaryMultiCallable[_keys_pb2.ListKeysRequest, _keys_pb2.ListKeysResponse]  # type: ignore[assignment]
+    """The keys, with their check values."""
+    RewrapKeys: _aio.UnaryUnaryMultiCallable[_keys_pb2.RewrapKeysRequest, _keys_pb2.RewrapKeysResponse]  # type: ignore[assignment]
+    """Encrypt each stored key under the newest master key in the answering node's file."""
+    RetireMasterKeys: _aio.UnaryUnaryMultiCallable[_keys_pb2.RetireMasterKeysRequest, _keys_pb2.RetireMasterKeysResponse]  # type: ignore[assignment]
+    """Drop from the answering node's file each older master key that no stored key needs."""
 
 class KeyServiceServicer(metaclass=_abc_1.ABCMeta):
-    """Vending keys."""
+    """Vending keys. No call ever returns one."""
 
-    ...
+    @_abc_1.abstractmethod
+    def ImportKey(
+        self,
+        request: _keys_pb2.ImportKeyRequest,
+        context: _ServicerContext,
+    ) -> _typing.Union[_keys_pb2.ImportKeyResponse, _abc.Awaitable[_keys_pb2.ImportKeyResponse]]:
+        """Take a key into custody. The same key again changes nothing."""
+
+    @_abc_1.abstractmethod
+    def GenerateKey(
+        self,
+        request: _keys_pb2.GenerateKeyRequest,
+        context: _ServicerContext,
+    ) -> _typing.Union[_keys_pb2.GenerateKeyResponse, _abc.Awaitable[_keys_pb2.GenerateKeyResponse]]:
+        """Make a new key, which nobody ever sees."""
+
+    @_abc_1.abstractmethod
+    def ListKeys(
+        self,
+        request: _keys_pb2.ListKeysRequest,
+        context: _ServicerContext,
+    ) -> _typing.Union[_keys_pb2.ListKeysResponse, _abc.Awaitable[_keys_pb2.ListKeysResponse]]:
+        """The keys, with their check values."""
+
+    @_abc_1.abstractmethod
+    def RewrapKeys(
+        self,
+        request: _keys_pb2.RewrapKeysRequest,
+        context: _ServicerContext,
+    ) -> _typing.Union[_keys_pb2.RewrapKeysResponse, _abc.Awaitable[_keys_pb2.RewrapKeysResponse]]:
+        """Encrypt each stored key under the newest master key in the answering node's file."""
+
+    @_abc_1.abstractmethod
+    def RetireMasterKeys(
+        self,
+        request: _keys_pb2.RetireMasterKeysRequest,
+        context: _ServicerContext,
+    ) -> _typing.Union[_keys_pb2.RetireMasterKeysResponse, _abc.Awaitable[_keys_pb2.RetireMasterKeysResponse]]:
+        """Drop from the answering node's file each older master key that no stored key needs."""
 
 def add_KeyServiceServicer_to_server(servicer: KeyServiceServicer, server: _typing.Union[_grpc.Server, _aio.Server]) -> None: ...
