@@ -201,6 +201,7 @@ def upgrade() -> None:
         sa.Column("audit_key_check", TEXT, nullable=False),
         sa.Column("tid_floor_ms", NUMBER, nullable=False),
         sa.Column("demo", sa.Boolean, nullable=False),
+        sa.Column("closed_ms", NUMBER),
         sa.PrimaryKeyConstraint("id", name="pk_site"),
     )
     op.create_table(
