@@ -3,6 +3,2175 @@
 isort:skip_file
 """
 
+from collections import abc as _abc
 from google.protobuf import descriptor as _descriptor
+from google.protobuf import message as _message
+from google.protobuf import timestamp_pb2 as _timestamp_pb2
+from google.protobuf.internal import containers as _containers
+from vending.v1 import approvals_pb2 as _approvals_pb2
+from vending.v1 import receipt_pb2 as _receipt_pb2
+import builtins as _builtins
+import sys
+import typing as _typing
+
+if sys.version_info >= (3, 11):
+    from typing import TypeAlias as _TypeAlias, Never as _Never
+else:
+    from typing_extensions import TypeAlias as _TypeAlias, Never as _Never
 
 DESCRIPTOR: _descriptor.FileDescriptor
+
+@_typing.final
+class MeterDetails(_message.Message):
+    """A meter, and the supply that it is on."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    METER_NUMBER_FIELD_NUMBER: _builtins.int
+    ACCOUNT_FIELD_NUMBER: _builtins.int
+    CUSTOMER_NAME_FIELD_NUMBER: _builtins.int
+    ADDRESS_FIELD_NUMBER: _builtins.int
+    TARIFF_ID_FIELD_NUMBER: _builtins.int
+    UNIT_FIELD_NUMBER: _builtins.int
+    AMPS_FIELD_NUMBER: _builtins.int
+    PHASES_FIELD_NUMBER: _builtins.int
+    PENDING_AMPS_FIELD_NUMBER: _builtins.int
+    KEY_FIELD_NUMBER: _builtins.int
+    UNCONFIRMED_KEY_CHANGES_FIELD_NUMBER: _builtins.int
+    KEY_CHANGE_PURCHASES_FIELD_NUMBER: _builtins.int
+    BLOCKED_FIELD_NUMBER: _builtins.int
+    BLOCK_REASON_FIELD_NUMBER: _builtins.int
+    RETIRE_TIME_FIELD_NUMBER: _builtins.int
+    REPLACED_BY_FIELD_NUMBER: _builtins.int
+    SWAP_ID_FIELD_NUMBER: _builtins.int
+    meter_number: _builtins.str
+    """11 or 13 digits."""
+    account: _builtins.str
+    """The account's number."""
+    customer_name: _builtins.str
+    """The account's name, in full."""
+    address: _builtins.str
+    """On one line; empty if not known."""
+    tariff_id: _builtins.str
+    """The id of the tariff that prices its sales."""
+    unit: _builtins.str
+    """What its credit is in: "kWh" or "kl"."""
+    amps: _builtins.int
+    """The size that is charged for, in amps per phase; 0 if not known."""
+    phases: _builtins.int
+    """1 or 3."""
+    pending_amps: _builtins.int
+    """The size of an unconfirmed decrease, in amps; 0 if there is none."""
+    unconfirmed_key_changes: _builtins.int
+    """How many key changes have been issued and not confirmed."""
+    key_change_purchases: _builtins.int
+    """How many more purchases will repeat them."""
+    blocked: _builtins.bool
+    """Whether credit is refused."""
+    block_reason: _builtins.str
+    """Why it is blocked; may be empty."""
+    replaced_by: _builtins.str
+    """The number of the meter that took its place; empty while it is in service."""
+    swap_id: _builtins.str
+    """That swap: digits and one dash; empty while it is in service."""
+    @_builtins.property
+    def key(self) -> Global___MeterKey:
+        """The key that its new tokens are under."""
+
+    @_builtins.property
+    def retire_time(self) -> _timestamp_pb2.Timestamp:
+        """When it was swapped out; unset while it is in service."""
+
+    def __init__(
+        self,
+        *,
+        meter_number: _builtins.str = ...,
+        account: _builtins.str = ...,
+        customer_name: _builtins.str = ...,
+        address: _builtins.str = ...,
+        tariff_id: _builtins.str = ...,
+        unit: _builtins.str = ...,
+        amps: _builtins.int = ...,
+        phases: _builtins.int = ...,
+        pending_amps: _builtins.int = ...,
+        key: Global___MeterKey | None = ...,
+        unconfirmed_key_changes: _builtins.int = ...,
+        key_change_purchases: _builtins.int = ...,
+        blocked: _builtins.bool = ...,
+        block_reason: _builtins.str = ...,
+        retire_time: _timestamp_pb2.Timestamp | None = ...,
+        replaced_by: _builtins.str = ...,
+        swap_id: _builtins.str = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["key", b"key", "retire_time", b"retire_time"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["account", b"account", "address", b"address", "amps", b"amps", "block_reason", b"block_reason", "blocked", b"blocked", "customer_name", b"customer_name", "key", b"key", "key_change_purchases", b"key_change_purchases", "meter_number", b"meter_number", "pending_amps", b"pending_amps", "phases", b"phases", "replaced_by", b"replaced_by", "retire_time", b"retire_time", "swap_id", b"swap_id", "tariff_id", b"tariff_id", "unconfirmed_key_changes", b"unconfirmed_key_changes", "unit", b"unit"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___MeterDetails: _TypeAlias = MeterDetails  # noqa: Y015
+
+@_typing.final
+class MeterKey(_message.Message):
+    """What decides a meter's key. None of it is secret."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    SGC_FIELD_NUMBER: _builtins.int
+    TI_FIELD_NUMBER: _builtins.int
+    KRN_FIELD_NUMBER: _builtins.int
+    BASE_YEAR_FIELD_NUMBER: _builtins.int
+    KEN_FIELD_NUMBER: _builtins.int
+    EA_FIELD_NUMBER: _builtins.int
+    DKGA_FIELD_NUMBER: _builtins.int
+    sgc: _builtins.str
+    """Supply group code: 6 digits."""
+    ti: _builtins.int
+    """Tariff index, 0 to 99."""
+    krn: _builtins.int
+    """Key revision, 1 to 9."""
+    base_year: _builtins.int
+    """1993, 2014 or 2035."""
+    ken: _builtins.int
+    """Key expiry number, 0 to 255; 255 never expires."""
+    ea: _builtins.int
+    """Encryption algorithm: 7 or 11."""
+    dkga: _builtins.int
+    """Key derivation algorithm: 2 or 4."""
+    def __init__(
+        self,
+        *,
+        sgc: _builtins.str = ...,
+        ti: _builtins.int = ...,
+        krn: _builtins.int = ...,
+        base_year: _builtins.int = ...,
+        ken: _builtins.int = ...,
+        ea: _builtins.int = ...,
+        dkga: _builtins.int = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["base_year", b"base_year", "dkga", b"dkga", "ea", b"ea", "ken", b"ken", "krn", b"krn", "sgc", b"sgc", "ti", b"ti"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___MeterKey: _TypeAlias = MeterKey  # noqa: Y015
+
+@_typing.final
+class TokenRecord(_message.Message):
+    """A token that this site issued."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    TOKEN_FIELD_NUMBER: _builtins.int
+    ISSUE_TIME_FIELD_NUMBER: _builtins.int
+    LOCAL_TIME_FIELD_NUMBER: _builtins.int
+    RECEIPT_NUMBER_FIELD_NUMBER: _builtins.int
+    ISSUED_BY_FIELD_NUMBER: _builtins.int
+    REASON_FIELD_NUMBER: _builtins.int
+    WORK_ORDER_FIELD_NUMBER: _builtins.int
+    local_time: _builtins.str
+    """The same moment in site time: "2026-07-01 14:30"."""
+    receipt_number: _builtins.str
+    """The sale that issued it: digits and one dash; empty if a person did."""
+    issued_by: _builtins.str
+    """The person, or the sale's "vendor/terminal"."""
+    reason: _builtins.str
+    """Why; may be empty."""
+    work_order: _builtins.str
+    """The job's number; may be empty."""
+    @_builtins.property
+    def token(self) -> _receipt_pb2.Token:
+        """With its digits."""
+
+    @_builtins.property
+    def issue_time(self) -> _timestamp_pb2.Timestamp:
+        """When it was issued."""
+
+    def __init__(
+        self,
+        *,
+        token: _receipt_pb2.Token | None = ...,
+        issue_time: _timestamp_pb2.Timestamp | None = ...,
+        local_time: _builtins.str = ...,
+        receipt_number: _builtins.str = ...,
+        issued_by: _builtins.str = ...,
+        reason: _builtins.str = ...,
+        work_order: _builtins.str = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["issue_time", b"issue_time", "token", b"token"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["issue_time", b"issue_time", "issued_by", b"issued_by", "local_time", b"local_time", "reason", b"reason", "receipt_number", b"receipt_number", "token", b"token", "work_order", b"work_order"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___TokenRecord: _TypeAlias = TokenRecord  # noqa: Y015
+
+@_typing.final
+class TokenFact(_message.Message):
+    """One thing that a token says."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    LABEL_FIELD_NUMBER: _builtins.int
+    VALUE_FIELD_NUMBER: _builtins.int
+    label: _builtins.str
+    """Such as "kind", "amount" or "token identifier"."""
+    value: _builtins.str
+    """For people, such as "58.4 kWh"."""
+    def __init__(
+        self,
+        *,
+        label: _builtins.str = ...,
+        value: _builtins.str = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["label", b"label", "value", b"value"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___TokenFact: _TypeAlias = TokenFact  # noqa: Y015
+
+@_typing.final
+class UnconfirmedDecrease(_message.Message):
+    """A lower limit that has been issued, while the account still pays for the higher one."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    METER_NUMBER_FIELD_NUMBER: _builtins.int
+    ACCOUNT_FIELD_NUMBER: _builtins.int
+    AMPS_FIELD_NUMBER: _builtins.int
+    PENDING_AMPS_FIELD_NUMBER: _builtins.int
+    ISSUE_TIME_FIELD_NUMBER: _builtins.int
+    LOCAL_TIME_FIELD_NUMBER: _builtins.int
+    ISSUED_BY_FIELD_NUMBER: _builtins.int
+    REASON_FIELD_NUMBER: _builtins.int
+    WORK_ORDER_FIELD_NUMBER: _builtins.int
+    meter_number: _builtins.str
+    """11 or 13 digits."""
+    account: _builtins.str
+    """The account's number."""
+    amps: _builtins.int
+    """The size that is charged for, in amps per phase."""
+    pending_amps: _builtins.int
+    """The size that was issued, in amps per phase."""
+    local_time: _builtins.str
+    """The same moment in site time: "2026-07-01 14:30"."""
+    issued_by: _builtins.str
+    """The name of the person who issued it."""
+    reason: _builtins.str
+    """Why; may be empty."""
+    work_order: _builtins.str
+    """The job's number; may be empty."""
+    @_builtins.property
+    def issue_time(self) -> _timestamp_pb2.Timestamp:
+        """When it was issued."""
+
+    def __init__(
+        self,
+        *,
+        meter_number: _builtins.str = ...,
+        account: _builtins.str = ...,
+        amps: _builtins.int = ...,
+        pending_amps: _builtins.int = ...,
+        issue_time: _timestamp_pb2.Timestamp | None = ...,
+        local_time: _builtins.str = ...,
+        issued_by: _builtins.str = ...,
+        reason: _builtins.str = ...,
+        work_order: _builtins.str = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["issue_time", b"issue_time"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["account", b"account", "amps", b"amps", "issue_time", b"issue_time", "issued_by", b"issued_by", "local_time", b"local_time", "meter_number", b"meter_number", "pending_amps", b"pending_amps", "reason", b"reason", "work_order", b"work_order"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___UnconfirmedDecrease: _TypeAlias = UnconfirmedDecrease  # noqa: Y015
+
+@_typing.final
+class Fault(_message.Message):
+    """Something that is wrong with a meter."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    FAULT_ID_FIELD_NUMBER: _builtins.int
+    METER_NUMBER_FIELD_NUMBER: _builtins.int
+    DESCRIPTION_FIELD_NUMBER: _builtins.int
+    REPORTED_BY_FIELD_NUMBER: _builtins.int
+    REPORT_TIME_FIELD_NUMBER: _builtins.int
+    LOCAL_TIME_FIELD_NUMBER: _builtins.int
+    WORK_ORDER_FIELD_NUMBER: _builtins.int
+    CLOSED_BY_FIELD_NUMBER: _builtins.int
+    CLOSE_TIME_FIELD_NUMBER: _builtins.int
+    fault_id: _builtins.str
+    """Digits and one dash, at most 20 characters."""
+    meter_number: _builtins.str
+    """11 or 13 digits."""
+    description: _builtins.str
+    """What is wrong, in at most 200 characters."""
+    reported_by: _builtins.str
+    """Who reported it."""
+    local_time: _builtins.str
+    """The same moment in site time: "2026-07-01 14:30"."""
+    work_order: _builtins.str
+    """The job's number; may be empty."""
+    closed_by: _builtins.str
+    """Who closed it; empty while it is open."""
+    @_builtins.property
+    def report_time(self) -> _timestamp_pb2.Timestamp:
+        """When they did."""
+
+    @_builtins.property
+    def close_time(self) -> _timestamp_pb2.Timestamp:
+        """When they did; unset while it is open."""
+
+    def __init__(
+        self,
+        *,
+        fault_id: _builtins.str = ...,
+        meter_number: _builtins.str = ...,
+        description: _builtins.str = ...,
+        reported_by: _builtins.str = ...,
+        report_time: _timestamp_pb2.Timestamp | None = ...,
+        local_time: _builtins.str = ...,
+        work_order: _builtins.str = ...,
+        closed_by: _builtins.str = ...,
+        close_time: _timestamp_pb2.Timestamp | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["close_time", b"close_time", "report_time", b"report_time"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["close_time", b"close_time", "closed_by", b"closed_by", "description", b"description", "fault_id", b"fault_id", "local_time", b"local_time", "meter_number", b"meter_number", "report_time", b"report_time", "reported_by", b"reported_by", "work_order", b"work_order"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___Fault: _TypeAlias = Fault  # noqa: Y015
+
+@_typing.final
+class KeyCampaign(_message.Message):
+    """A move of meters from one vending key to another. Its counts are of meters in service now."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    CAMPAIGN_ID_FIELD_NUMBER: _builtins.int
+    FROM_KEY_FIELD_NUMBER: _builtins.int
+    TO_KEY_FIELD_NUMBER: _builtins.int
+    KEN_FIELD_NUMBER: _builtins.int
+    START_TIME_FIELD_NUMBER: _builtins.int
+    STOP_TIME_FIELD_NUMBER: _builtins.int
+    WAITING_METERS_FIELD_NUMBER: _builtins.int
+    MOVED_METERS_FIELD_NUMBER: _builtins.int
+    UNCONFIRMED_METERS_FIELD_NUMBER: _builtins.int
+    campaign_id: _builtins.str
+    """Digits and one dash, at most 20 characters."""
+    from_key: _builtins.str
+    """The key that is being left, as "sgc/krn/base year"."""
+    to_key: _builtins.str
+    """The key that they move to, in the same form."""
+    ken: _builtins.int
+    """The key expiry number that they get, 0 to 255."""
+    waiting_meters: _builtins.int
+    """Meters still on the old key."""
+    moved_meters: _builtins.int
+    """Meters that were issued a change from the old key while it ran."""
+    unconfirmed_meters: _builtins.int
+    """Those of the moved meters whose receipts still repeat a key change."""
+    @_builtins.property
+    def start_time(self) -> _timestamp_pb2.Timestamp:
+        """When it started."""
+
+    @_builtins.property
+    def stop_time(self) -> _timestamp_pb2.Timestamp:
+        """When it was stopped; unset while it runs."""
+
+    def __init__(
+        self,
+        *,
+        campaign_id: _builtins.str = ...,
+        from_key: _builtins.str = ...,
+        to_key: _builtins.str = ...,
+        ken: _builtins.int = ...,
+        start_time: _timestamp_pb2.Timestamp | None = ...,
+        stop_time: _timestamp_pb2.Timestamp | None = ...,
+        waiting_meters: _builtins.int = ...,
+        moved_meters: _builtins.int = ...,
+        unconfirmed_meters: _builtins.int = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["start_time", b"start_time", "stop_time", b"stop_time"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["campaign_id", b"campaign_id", "from_key", b"from_key", "ken", b"ken", "moved_meters", b"moved_meters", "start_time", b"start_time", "stop_time", b"stop_time", "to_key", b"to_key", "unconfirmed_meters", b"unconfirmed_meters", "waiting_meters", b"waiting_meters"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___KeyCampaign: _TypeAlias = KeyCampaign  # noqa: Y015
+
+@_typing.final
+class FindMetersRequest(_message.Message):
+    """Asks for a page of meters."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    PAGE_SIZE_FIELD_NUMBER: _builtins.int
+    PAGE_TOKEN_FIELD_NUMBER: _builtins.int
+    QUERY_FIELD_NUMBER: _builtins.int
+    CAMPAIGN_ID_FIELD_NUMBER: _builtins.int
+    page_size: _builtins.int
+    """At most 1,000; 0 for 50."""
+    page_token: _builtins.str
+    """From the page before; empty for the first."""
+    query: _builtins.str
+    """A whole meter or account number, or part of a name or address; empty for all."""
+    campaign_id: _builtins.str
+    """Only the meters in service that this campaign has still to move; empty for any."""
+    def __init__(
+        self,
+        *,
+        page_size: _builtins.int = ...,
+        page_token: _builtins.str = ...,
+        query: _builtins.str = ...,
+        campaign_id: _builtins.str = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["campaign_id", b"campaign_id", "page_size", b"page_size", "page_token", b"page_token", "query", b"query"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___FindMetersRequest: _TypeAlias = FindMetersRequest  # noqa: Y015
+
+@_typing.final
+class FindMetersResponse(_message.Message):
+    """A page of meters."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    METERS_FIELD_NUMBER: _builtins.int
+    NEXT_PAGE_TOKEN_FIELD_NUMBER: _builtins.int
+    next_page_token: _builtins.str
+    """Opaque; empty on the last page."""
+    @_builtins.property
+    def meters(self) -> _containers.RepeatedCompositeFieldContainer[Global___MeterDetails]:
+        """In order of number."""
+
+    def __init__(
+        self,
+        *,
+        meters: _abc.Iterable[Global___MeterDetails] | None = ...,
+        next_page_token: _builtins.str = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["meters", b"meters", "next_page_token", b"next_page_token"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___FindMetersResponse: _TypeAlias = FindMetersResponse  # noqa: Y015
+
+@_typing.final
+class GetMeterRequest(_message.Message):
+    """Names a meter."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    METER_NUMBER_FIELD_NUMBER: _builtins.int
+    meter_number: _builtins.str
+    """11 or 13 digits; spaces and dashes are ignored."""
+    def __init__(
+        self,
+        *,
+        meter_number: _builtins.str = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["meter_number", b"meter_number"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___GetMeterRequest: _TypeAlias = GetMeterRequest  # noqa: Y015
+
+@_typing.final
+class GetMeterResponse(_message.Message):
+    """One meter."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    METER_FIELD_NUMBER: _builtins.int
+    UNCONFIRMED_TOKENS_FIELD_NUMBER: _builtins.int
+    OPEN_FAULTS_FIELD_NUMBER: _builtins.int
+    @_builtins.property
+    def meter(self) -> Global___MeterDetails:
+        """As it stands now."""
+
+    @_builtins.property
+    def unconfirmed_tokens(self) -> _containers.RepeatedCompositeFieldContainer[_receipt_pb2.Token]:
+        """What is still to be confirmed, in the order to type it: key changes, then power limits."""
+
+    @_builtins.property
+    def open_faults(self) -> _containers.RepeatedCompositeFieldContainer[Global___Fault]:
+        """Oldest first."""
+
+    def __init__(
+        self,
+        *,
+        meter: Global___MeterDetails | None = ...,
+        unconfirmed_tokens: _abc.Iterable[_receipt_pb2.Token] | None = ...,
+        open_faults: _abc.Iterable[Global___Fault] | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["meter", b"meter"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["meter", b"meter", "open_faults", b"open_faults", "unconfirmed_tokens", b"unconfirmed_tokens"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___GetMeterResponse: _TypeAlias = GetMeterResponse  # noqa: Y015
+
+@_typing.final
+class ListMeterTokensRequest(_message.Message):
+    """Asks for a page of a meter's tokens."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    PAGE_SIZE_FIELD_NUMBER: _builtins.int
+    PAGE_TOKEN_FIELD_NUMBER: _builtins.int
+    METER_NUMBER_FIELD_NUMBER: _builtins.int
+    page_size: _builtins.int
+    """At most 1,000; 0 for 50."""
+    page_token: _builtins.str
+    """From the page before; empty for the first."""
+    meter_number: _builtins.str
+    """11 or 13 digits; spaces and dashes are ignored."""
+    def __init__(
+        self,
+        *,
+        page_size: _builtins.int = ...,
+        page_token: _builtins.str = ...,
+        meter_number: _builtins.str = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["meter_number", b"meter_number", "page_size", b"page_size", "page_token", b"page_token"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___ListMeterTokensRequest: _TypeAlias = ListMeterTokensRequest  # noqa: Y015
+
+@_typing.final
+class ListMeterTokensResponse(_message.Message):
+    """A page of a meter's tokens."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    RECORDS_FIELD_NUMBER: _builtins.int
+    NEXT_PAGE_TOKEN_FIELD_NUMBER: _builtins.int
+    next_page_token: _builtins.str
+    """Opaque; empty on the last page."""
+    @_builtins.property
+    def records(self) -> _containers.RepeatedCompositeFieldContainer[Global___TokenRecord]:
+        """Newest first."""
+
+    def __init__(
+        self,
+        *,
+        records: _abc.Iterable[Global___TokenRecord] | None = ...,
+        next_page_token: _builtins.str = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["next_page_token", b"next_page_token", "records", b"records"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___ListMeterTokensResponse: _TypeAlias = ListMeterTokensResponse  # noqa: Y015
+
+@_typing.final
+class DecodeTokenRequest(_message.Message):
+    """A token, and the meter that it is for."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    METER_NUMBER_FIELD_NUMBER: _builtins.int
+    DIGITS_FIELD_NUMBER: _builtins.int
+    meter_number: _builtins.str
+    """11 or 13 digits; spaces and dashes are ignored."""
+    digits: _builtins.str
+    """20 digits; spaces and dashes are ignored."""
+    def __init__(
+        self,
+        *,
+        meter_number: _builtins.str = ...,
+        digits: _builtins.str = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["digits", b"digits", "meter_number", b"meter_number"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___DecodeTokenRequest: _TypeAlias = DecodeTokenRequest  # noqa: Y015
+
+@_typing.final
+class DecodeTokenResponse(_message.Message):
+    """What a token says."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    FACTS_FIELD_NUMBER: _builtins.int
+    KEY_NAME_FIELD_NUMBER: _builtins.int
+    TI_FIELD_NUMBER: _builtins.int
+    EARLIER_KEY_FIELD_NUMBER: _builtins.int
+    RECORD_FIELD_NUMBER: _builtins.int
+    REPLACED_FIELD_NUMBER: _builtins.int
+    key_name: _builtins.str
+    """The vending key that it is under, as "sgc/krn/base year"; empty for a meter test."""
+    ti: _builtins.int
+    """The tariff index that it is under, 0 to 99."""
+    earlier_key: _builtins.bool
+    """Whether the meter has been given another key since."""
+    replaced: _builtins.bool
+    """Whether a replacement has been issued for it."""
+    @_builtins.property
+    def facts(self) -> _containers.RepeatedCompositeFieldContainer[Global___TokenFact]:
+        """In reading order, starting with "kind"."""
+
+    @_builtins.property
+    def record(self) -> Global___TokenRecord:
+        """Unset if this site did not issue it."""
+
+    def __init__(
+        self,
+        *,
+        facts: _abc.Iterable[Global___TokenFact] | None = ...,
+        key_name: _builtins.str = ...,
+        ti: _builtins.int = ...,
+        earlier_key: _builtins.bool = ...,
+        record: Global___TokenRecord | None = ...,
+        replaced: _builtins.bool = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["record", b"record"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["earlier_key", b"earlier_key", "facts", b"facts", "key_name", b"key_name", "record", b"record", "replaced", b"replaced", "ti", b"ti"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___DecodeTokenResponse: _TypeAlias = DecodeTokenResponse  # noqa: Y015
+
+@_typing.final
+class ChangeCapacityRequest(_message.Message):
+    """Asks for a new size of supply."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    REQUEST_ID_FIELD_NUMBER: _builtins.int
+    METER_NUMBER_FIELD_NUMBER: _builtins.int
+    REASON_FIELD_NUMBER: _builtins.int
+    WORK_ORDER_FIELD_NUMBER: _builtins.int
+    AMPS_FIELD_NUMBER: _builtins.int
+    request_id: _builtins.str
+    """Unique per operator: 1 to 128 characters."""
+    meter_number: _builtins.str
+    """11 or 13 digits; spaces and dashes are ignored."""
+    reason: _builtins.str
+    """Why, in at most 200 characters. Needed if the site requires it."""
+    work_order: _builtins.str
+    """The job's number, at most 200 characters. Needed if the site requires it."""
+    amps: _builtins.int
+    """Per phase, 1 to 10,000: a size that the tariff or its neighbour lists, or the present one."""
+    def __init__(
+        self,
+        *,
+        request_id: _builtins.str = ...,
+        meter_number: _builtins.str = ...,
+        reason: _builtins.str = ...,
+        work_order: _builtins.str = ...,
+        amps: _builtins.int = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["amps", b"amps", "meter_number", b"meter_number", "reason", b"reason", "request_id", b"request_id", "work_order", b"work_order"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___ChangeCapacityRequest: _TypeAlias = ChangeCapacityRequest  # noqa: Y015
+
+@_typing.final
+class ChangeCapacityResponse(_message.Message):
+    """The new limit comes last, after any earlier ones that were never confirmed."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    TOKENS_FIELD_NUMBER: _builtins.int
+    NOTICES_FIELD_NUMBER: _builtins.int
+    METER_FIELD_NUMBER: _builtins.int
+    @_builtins.property
+    def tokens(self) -> _containers.RepeatedCompositeFieldContainer[_receipt_pb2.Token]:
+        """In the order to type them, with any unconfirmed key change first."""
+
+    @_builtins.property
+    def notices(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
+        """Sentences that the technician must see."""
+
+    @_builtins.property
+    def meter(self) -> Global___MeterDetails:
+        """As it stands now."""
+
+    def __init__(
+        self,
+        *,
+        tokens: _abc.Iterable[_receipt_pb2.Token] | None = ...,
+        notices: _abc.Iterable[_builtins.str] | None = ...,
+        meter: Global___MeterDetails | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["meter", b"meter"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["meter", b"meter", "notices", b"notices", "tokens", b"tokens"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___ChangeCapacityResponse: _TypeAlias = ChangeCapacityResponse  # noqa: Y015
+
+@_typing.final
+class ConfirmCapacityRequest(_message.Message):
+    """Confirms a meter's latest power limit."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    REQUEST_ID_FIELD_NUMBER: _builtins.int
+    METER_NUMBER_FIELD_NUMBER: _builtins.int
+    REASON_FIELD_NUMBER: _builtins.int
+    WORK_ORDER_FIELD_NUMBER: _builtins.int
+    AMPS_FIELD_NUMBER: _builtins.int
+    request_id: _builtins.str
+    """Unique per operator: 1 to 128 characters."""
+    meter_number: _builtins.str
+    """11 or 13 digits; spaces and dashes are ignored."""
+    reason: _builtins.str
+    """Why, in at most 200 characters. Needed if the site requires it."""
+    work_order: _builtins.str
+    """The job's number, at most 200 characters. Needed if the site requires it."""
+    amps: _builtins.int
+    """The size that the meter took, in amps. It is refused if that is not the latest; 0 for no check."""
+    def __init__(
+        self,
+        *,
+        request_id: _builtins.str = ...,
+        meter_number: _builtins.str = ...,
+        reason: _builtins.str = ...,
+        work_order: _builtins.str = ...,
+        amps: _builtins.int = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["amps", b"amps", "meter_number", b"meter_number", "reason", b"reason", "request_id", b"request_id", "work_order", b"work_order"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___ConfirmCapacityRequest: _TypeAlias = ConfirmCapacityRequest  # noqa: Y015
+
+@_typing.final
+class ConfirmCapacityResponse(_message.Message):
+    """The supply after the confirmation."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    METER_FIELD_NUMBER: _builtins.int
+    @_builtins.property
+    def meter(self) -> Global___MeterDetails:
+        """As it stands now."""
+
+    def __init__(
+        self,
+        *,
+        meter: Global___MeterDetails | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["meter", b"meter"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["meter", b"meter"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___ConfirmCapacityResponse: _TypeAlias = ConfirmCapacityResponse  # noqa: Y015
+
+@_typing.final
+class ListUnconfirmedDecreasesRequest(_message.Message):
+    """Asks for a page of unconfirmed decreases."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    PAGE_SIZE_FIELD_NUMBER: _builtins.int
+    PAGE_TOKEN_FIELD_NUMBER: _builtins.int
+    page_size: _builtins.int
+    """At most 1,000; 0 for 50."""
+    page_token: _builtins.str
+    """From the page before; empty for the first."""
+    def __init__(
+        self,
+        *,
+        page_size: _builtins.int = ...,
+        page_token: _builtins.str = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["page_size", b"page_size", "page_token", b"page_token"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___ListUnconfirmedDecreasesRequest: _TypeAlias = ListUnconfirmedDecreasesRequest  # noqa: Y015
+
+@_typing.final
+class ListUnconfirmedDecreasesResponse(_message.Message):
+    """A page of unconfirmed decreases."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    DECREASES_FIELD_NUMBER: _builtins.int
+    NEXT_PAGE_TOKEN_FIELD_NUMBER: _builtins.int
+    next_page_token: _builtins.str
+    """Opaque; empty on the last page."""
+    @_builtins.property
+    def decreases(self) -> _containers.RepeatedCompositeFieldContainer[Global___UnconfirmedDecrease]:
+        """Oldest first."""
+
+    def __init__(
+        self,
+        *,
+        decreases: _abc.Iterable[Global___UnconfirmedDecrease] | None = ...,
+        next_page_token: _builtins.str = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["decreases", b"decreases", "next_page_token", b"next_page_token"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___ListUnconfirmedDecreasesResponse: _TypeAlias = ListUnconfirmedDecreasesResponse  # noqa: Y015
+
+@_typing.final
+class ClearTamperRequest(_message.Message):
+    """Asks for a clear tamper token."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    REQUEST_ID_FIELD_NUMBER: _builtins.int
+    METER_NUMBER_FIELD_NUMBER: _builtins.int
+    REASON_FIELD_NUMBER: _builtins.int
+    WORK_ORDER_FIELD_NUMBER: _builtins.int
+    request_id: _builtins.str
+    """Unique per operator: 1 to 128 characters."""
+    meter_number: _builtins.str
+    """11 or 13 digits; spaces and dashes are ignored."""
+    reason: _builtins.str
+    """Why, in at most 200 characters. Needed if the site requires it."""
+    work_order: _builtins.str
+    """The job's number, at most 200 characters. Needed if the site requires it."""
+    def __init__(
+        self,
+        *,
+        request_id: _builtins.str = ...,
+        meter_number: _builtins.str = ...,
+        reason: _builtins.str = ...,
+        work_order: _builtins.str = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["meter_number", b"meter_number", "reason", b"reason", "request_id", b"request_id", "work_order", b"work_order"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___ClearTamperRequest: _TypeAlias = ClearTamperRequest  # noqa: Y015
+
+@_typing.final
+class ClearTamperResponse(_message.Message):
+    """A clear tamper token."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    TOKENS_FIELD_NUMBER: _builtins.int
+    NOTICES_FIELD_NUMBER: _builtins.int
+    METER_FIELD_NUMBER: _builtins.int
+    @_builtins.property
+    def tokens(self) -> _containers.RepeatedCompositeFieldContainer[_receipt_pb2.Token]:
+        """In the order to type them, with any unconfirmed key change first."""
+
+    @_builtins.property
+    def notices(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
+        """Sentences that the technician must see."""
+
+    @_builtins.property
+    def meter(self) -> Global___MeterDetails:
+        """As it stands now."""
+
+    def __init__(
+        self,
+        *,
+        tokens: _abc.Iterable[_receipt_pb2.Token] | None = ...,
+        notices: _abc.Iterable[_builtins.str] | None = ...,
+        meter: Global___MeterDetails | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["meter", b"meter"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["meter", b"meter", "notices", b"notices", "tokens", b"tokens"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___ClearTamperResponse: _TypeAlias = ClearTamperResponse  # noqa: Y015
+
+@_typing.final
+class ClearCreditRequest(_message.Message):
+    """Asks for a clear credit token."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    REQUEST_ID_FIELD_NUMBER: _builtins.int
+    METER_NUMBER_FIELD_NUMBER: _builtins.int
+    REASON_FIELD_NUMBER: _builtins.int
+    WORK_ORDER_FIELD_NUMBER: _builtins.int
+    RESOURCE_FIELD_NUMBER: _builtins.int
+    request_id: _builtins.str
+    """Unique per operator: 1 to 128 characters."""
+    meter_number: _builtins.str
+    """11 or 13 digits; spaces and dashes are ignored."""
+    reason: _builtins.str
+    """Why, in at most 200 characters. Needed if the site requires it."""
+    work_order: _builtins.str
+    """The job's number, at most 200 characters. Needed if the site requires it."""
+    resource: _builtins.str
+    """"electricity", "water" or "gas"; empty for every register."""
+    def __init__(
+        self,
+        *,
+        request_id: _builtins.str = ...,
+        meter_number: _builtins.str = ...,
+        reason: _builtins.str = ...,
+        work_order: _builtins.str = ...,
+        resource: _builtins.str = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["meter_number", b"meter_number", "reason", b"reason", "request_id", b"request_id", "resource", b"resource", "work_order", b"work_order"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___ClearCreditRequest: _TypeAlias = ClearCreditRequest  # noqa: Y015
+
+@_typing.final
+class ClearCreditResponse(_message.Message):
+    """A clear credit token."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    TOKENS_FIELD_NUMBER: _builtins.int
+    NOTICES_FIELD_NUMBER: _builtins.int
+    METER_FIELD_NUMBER: _builtins.int
+    @_builtins.property
+    def tokens(self) -> _containers.RepeatedCompositeFieldContainer[_receipt_pb2.Token]:
+        """In the order to type them, with any unconfirmed key change first."""
+
+    @_builtins.property
+    def notices(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
+        """Sentences that the technician must see."""
+
+    @_builtins.property
+    def meter(self) -> Global___MeterDetails:
+        """As it stands now."""
+
+    def __init__(
+        self,
+        *,
+        tokens: _abc.Iterable[_receipt_pb2.Token] | None = ...,
+        notices: _abc.Iterable[_builtins.str] | None = ...,
+        meter: Global___MeterDetails | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["meter", b"meter"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["meter", b"meter", "notices", b"notices", "tokens", b"tokens"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___ClearCreditResponse: _TypeAlias = ClearCreditResponse  # noqa: Y015
+
+@_typing.final
+class LimitPhaseUnbalanceRequest(_message.Message):
+    """Asks for a phase unbalance limit."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    REQUEST_ID_FIELD_NUMBER: _builtins.int
+    METER_NUMBER_FIELD_NUMBER: _builtins.int
+    REASON_FIELD_NUMBER: _builtins.int
+    WORK_ORDER_FIELD_NUMBER: _builtins.int
+    WATTS_FIELD_NUMBER: _builtins.int
+    request_id: _builtins.str
+    """Unique per operator: 1 to 128 characters."""
+    meter_number: _builtins.str
+    """11 or 13 digits; spaces and dashes are ignored."""
+    reason: _builtins.str
+    """Why, in at most 200 characters. Needed if the site requires it."""
+    work_order: _builtins.str
+    """The job's number, at most 200 characters. Needed if the site requires it."""
+    watts: _builtins.int
+    """In watts, 1 to 18,201,624. Above 16,384 the token carries the next step up."""
+    def __init__(
+        self,
+        *,
+        request_id: _builtins.str = ...,
+        meter_number: _builtins.str = ...,
+        reason: _builtins.str = ...,
+        work_order: _builtins.str = ...,
+        watts: _builtins.int = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["meter_number", b"meter_number", "reason", b"reason", "request_id", b"request_id", "watts", b"watts", "work_order", b"work_order"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___LimitPhaseUnbalanceRequest: _TypeAlias = LimitPhaseUnbalanceRequest  # noqa: Y015
+
+@_typing.final
+class LimitPhaseUnbalanceResponse(_message.Message):
+    """A phase unbalance limit token."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    TOKENS_FIELD_NUMBER: _builtins.int
+    NOTICES_FIELD_NUMBER: _builtins.int
+    METER_FIELD_NUMBER: _builtins.int
+    @_builtins.property
+    def tokens(self) -> _containers.RepeatedCompositeFieldContainer[_receipt_pb2.Token]:
+        """In the order to type them, with any unconfirmed key change first."""
+
+    @_builtins.property
+    def notices(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
+        """Sentences that the technician must see."""
+
+    @_builtins.property
+    def meter(self) -> Global___MeterDetails:
+        """As it stands now."""
+
+    def __init__(
+        self,
+        *,
+        tokens: _abc.Iterable[_receipt_pb2.Token] | None = ...,
+        notices: _abc.Iterable[_builtins.str] | None = ...,
+        meter: Global___MeterDetails | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["meter", b"meter"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["meter", b"meter", "notices", b"notices", "tokens", b"tokens"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___LimitPhaseUnbalanceResponse: _TypeAlias = LimitPhaseUnbalanceResponse  # noqa: Y015
+
+@_typing.final
+class TestMeterRequest(_message.Message):
+    """Asks for a meter test token."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    REQUEST_ID_FIELD_NUMBER: _builtins.int
+    METER_NUMBER_FIELD_NUMBER: _builtins.int
+    REASON_FIELD_NUMBER: _builtins.int
+    WORK_ORDER_FIELD_NUMBER: _builtins.int
+    TESTS_FIELD_NUMBER: _builtins.int
+    request_id: _builtins.str
+    """Unique per operator: 1 to 128 characters."""
+    meter_number: _builtins.str
+    """11 or 13 digits; spaces and dashes are ignored."""
+    reason: _builtins.str
+    """Why, in at most 200 characters. Needed if the site requires it."""
+    work_order: _builtins.str
+    """The job's number, at most 200 characters. Needed if the site requires it."""
+    @_builtins.property
+    def tests(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
+        """Empty for all, or any of: load-switch, display, total-used, key-revision, tariff-index, keypad,
+        power-limit, tamper, power, software-version, phase-unbalance-limit, algorithm,
+        key-change-tokens, supply-group, key-expiry, meter-number.
+        """
+
+    def __init__(
+        self,
+        *,
+        request_id: _builtins.str = ...,
+        meter_number: _builtins.str = ...,
+        reason: _builtins.str = ...,
+        work_order: _builtins.str = ...,
+        tests: _abc.Iterable[_builtins.str] | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["meter_number", b"meter_number", "reason", b"reason", "request_id", b"request_id", "tests", b"tests", "work_order", b"work_order"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___TestMeterRequest: _TypeAlias = TestMeterRequest  # noqa: Y015
+
+@_typing.final
+class TestMeterResponse(_message.Message):
+    """A meter test token."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    TOKENS_FIELD_NUMBER: _builtins.int
+    NOTICES_FIELD_NUMBER: _builtins.int
+    METER_FIELD_NUMBER: _builtins.int
+    @_builtins.property
+    def tokens(self) -> _containers.RepeatedCompositeFieldContainer[_receipt_pb2.Token]:
+        """In the order to type them, with any unconfirmed key change first."""
+
+    @_builtins.property
+    def notices(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
+        """Sentences that the technician must see."""
+
+    @_builtins.property
+    def meter(self) -> Global___MeterDetails:
+        """As it stands now."""
+
+    def __init__(
+        self,
+        *,
+        tokens: _abc.Iterable[_receipt_pb2.Token] | None = ...,
+        notices: _abc.Iterable[_builtins.str] | None = ...,
+        meter: Global___MeterDetails | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["meter", b"meter"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["meter", b"meter", "notices", b"notices", "tokens", b"tokens"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___TestMeterResponse: _TypeAlias = TestMeterResponse  # noqa: Y015
+
+@_typing.final
+class ChangeMeterKeyRequest(_message.Message):
+    """Asks for a key change. With no part of the key given, it follows a running campaign."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    REQUEST_ID_FIELD_NUMBER: _builtins.int
+    METER_NUMBER_FIELD_NUMBER: _builtins.int
+    REASON_FIELD_NUMBER: _builtins.int
+    WORK_ORDER_FIELD_NUMBER: _builtins.int
+    SGC_FIELD_NUMBER: _builtins.int
+    TI_FIELD_NUMBER: _builtins.int
+    KRN_FIELD_NUMBER: _builtins.int
+    BASE_YEAR_FIELD_NUMBER: _builtins.int
+    KEN_FIELD_NUMBER: _builtins.int
+    request_id: _builtins.str
+    """Unique per operator: 1 to 128 characters."""
+    meter_number: _builtins.str
+    """11 or 13 digits; spaces and dashes are ignored."""
+    reason: _builtins.str
+    """Why, in at most 200 characters. Needed if the site requires it."""
+    work_order: _builtins.str
+    """The job's number, at most 200 characters. Needed if the site requires it."""
+    sgc: _builtins.str
+    """Supply group code, 6 digits; empty for no change."""
+    ti: _builtins.int
+    """Tariff index, 0 to 99; unset for no change."""
+    krn: _builtins.int
+    """Key revision, 1 to 9; unset for no change."""
+    base_year: _builtins.int
+    """1993, 2014 or 2035; unset for the first that has such a key and has not run out."""
+    ken: _builtins.int
+    """Key expiry number, 0 to 255; unset for no change on the same vending key, and otherwise 255."""
+    def __init__(
+        self,
+        *,
+        request_id: _builtins.str = ...,
+        meter_number: _builtins.str = ...,
+        reason: _builtins.str = ...,
+        work_order: _builtins.str = ...,
+        sgc: _builtins.str = ...,
+        ti: _builtins.int | None = ...,
+        krn: _builtins.int | None = ...,
+        base_year: _builtins.int | None = ...,
+        ken: _builtins.int | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_base_year", b"_base_year", "_ken", b"_ken", "_krn", b"_krn", "_ti", b"_ti", "base_year", b"base_year", "ken", b"ken", "krn", b"krn", "ti", b"ti"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_base_year", b"_base_year", "_ken", b"_ken", "_krn", b"_krn", "_ti", b"_ti", "base_year", b"base_year", "ken", b"ken", "krn", b"krn", "meter_number", b"meter_number", "reason", b"reason", "request_id", b"request_id", "sgc", b"sgc", "ti", b"ti", "work_order", b"work_order"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType__base_year: _TypeAlias = _typing.Literal["base_year"]  # noqa: Y015
+    _WhichOneofArgType__base_year: _TypeAlias = _typing.Literal["_base_year", b"_base_year"]  # noqa: Y015
+    _WhichOneofReturnType__ken: _TypeAlias = _typing.Literal["ken"]  # noqa: Y015
+    _WhichOneofArgType__ken: _TypeAlias = _typing.Literal["_ken", b"_ken"]  # noqa: Y015
+    _WhichOneofReturnType__krn: _TypeAlias = _typing.Literal["krn"]  # noqa: Y015
+    _WhichOneofArgType__krn: _TypeAlias = _typing.Literal["_krn", b"_krn"]  # noqa: Y015
+    _WhichOneofReturnType__ti: _TypeAlias = _typing.Literal["ti"]  # noqa: Y015
+    _WhichOneofArgType__ti: _TypeAlias = _typing.Literal["_ti", b"_ti"]  # noqa: Y015
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__base_year) -> _WhichOneofReturnType__base_year | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__ken) -> _WhichOneofReturnType__ken | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__krn) -> _WhichOneofReturnType__krn | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__ti) -> _WhichOneofReturnType__ti | None: ...
+
+Global___ChangeMeterKeyRequest: _TypeAlias = ChangeMeterKeyRequest  # noqa: Y015
+
+@_typing.final
+class ChangeMeterKeyResponse(_message.Message):
+    """Four tokens for EA11 or two for EA07, after those of any unconfirmed change."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    TOKENS_FIELD_NUMBER: _builtins.int
+    NOTICES_FIELD_NUMBER: _builtins.int
+    METER_FIELD_NUMBER: _builtins.int
+    @_builtins.property
+    def tokens(self) -> _containers.RepeatedCompositeFieldContainer[_receipt_pb2.Token]:
+        """In the order to type them, with any unconfirmed key change first."""
+
+    @_builtins.property
+    def notices(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
+        """Sentences that the technician must see."""
+
+    @_builtins.property
+    def meter(self) -> Global___MeterDetails:
+        """As it stands now."""
+
+    def __init__(
+        self,
+        *,
+        tokens: _abc.Iterable[_receipt_pb2.Token] | None = ...,
+        notices: _abc.Iterable[_builtins.str] | None = ...,
+        meter: Global___MeterDetails | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["meter", b"meter"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["meter", b"meter", "notices", b"notices", "tokens", b"tokens"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___ChangeMeterKeyResponse: _TypeAlias = ChangeMeterKeyResponse  # noqa: Y015
+
+@_typing.final
+class ConfirmKeyChangeRequest(_message.Message):
+    """Confirms every key change issued so far."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    REQUEST_ID_FIELD_NUMBER: _builtins.int
+    METER_NUMBER_FIELD_NUMBER: _builtins.int
+    REASON_FIELD_NUMBER: _builtins.int
+    WORK_ORDER_FIELD_NUMBER: _builtins.int
+    request_id: _builtins.str
+    """Unique per operator: 1 to 128 characters."""
+    meter_number: _builtins.str
+    """11 or 13 digits; spaces and dashes are ignored."""
+    reason: _builtins.str
+    """Why, in at most 200 characters. Needed if the site requires it."""
+    work_order: _builtins.str
+    """The job's number, at most 200 characters. Needed if the site requires it."""
+    def __init__(
+        self,
+        *,
+        request_id: _builtins.str = ...,
+        meter_number: _builtins.str = ...,
+        reason: _builtins.str = ...,
+        work_order: _builtins.str = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["meter_number", b"meter_number", "reason", b"reason", "request_id", b"request_id", "work_order", b"work_order"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___ConfirmKeyChangeRequest: _TypeAlias = ConfirmKeyChangeRequest  # noqa: Y015
+
+@_typing.final
+class ConfirmKeyChangeResponse(_message.Message):
+    """The meter after the confirmation."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    METER_FIELD_NUMBER: _builtins.int
+    @_builtins.property
+    def meter(self) -> Global___MeterDetails:
+        """As it stands now."""
+
+    def __init__(
+        self,
+        *,
+        meter: Global___MeterDetails | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["meter", b"meter"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["meter", b"meter"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___ConfirmKeyChangeResponse: _TypeAlias = ConfirmKeyChangeResponse  # noqa: Y015
+
+@_typing.final
+class BlockMeterRequest(_message.Message):
+    """Names the meter to block."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    REQUEST_ID_FIELD_NUMBER: _builtins.int
+    METER_NUMBER_FIELD_NUMBER: _builtins.int
+    REASON_FIELD_NUMBER: _builtins.int
+    WORK_ORDER_FIELD_NUMBER: _builtins.int
+    request_id: _builtins.str
+    """Unique per operator: 1 to 128 characters."""
+    meter_number: _builtins.str
+    """11 or 13 digits; spaces and dashes are ignored."""
+    reason: _builtins.str
+    """Why, in at most 200 characters. Needed if the site requires it."""
+    work_order: _builtins.str
+    """The job's number, at most 200 characters. Needed if the site requires it."""
+    def __init__(
+        self,
+        *,
+        request_id: _builtins.str = ...,
+        meter_number: _builtins.str = ...,
+        reason: _builtins.str = ...,
+        work_order: _builtins.str = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["meter_number", b"meter_number", "reason", b"reason", "request_id", b"request_id", "work_order", b"work_order"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___BlockMeterRequest: _TypeAlias = BlockMeterRequest  # noqa: Y015
+
+@_typing.final
+class BlockMeterResponse(_message.Message):
+    """The blocked meter."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    METER_FIELD_NUMBER: _builtins.int
+    @_builtins.property
+    def meter(self) -> Global___MeterDetails:
+        """As it stands now."""
+
+    def __init__(
+        self,
+        *,
+        meter: Global___MeterDetails | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["meter", b"meter"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["meter", b"meter"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___BlockMeterResponse: _TypeAlias = BlockMeterResponse  # noqa: Y015
+
+@_typing.final
+class UnblockMeterRequest(_message.Message):
+    """Names the meter to unblock."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    REQUEST_ID_FIELD_NUMBER: _builtins.int
+    METER_NUMBER_FIELD_NUMBER: _builtins.int
+    REASON_FIELD_NUMBER: _builtins.int
+    WORK_ORDER_FIELD_NUMBER: _builtins.int
+    request_id: _builtins.str
+    """Unique per operator: 1 to 128 characters."""
+    meter_number: _builtins.str
+    """11 or 13 digits; spaces and dashes are ignored."""
+    reason: _builtins.str
+    """Why, in at most 200 characters. Needed if the site requires it."""
+    work_order: _builtins.str
+    """The job's number, at most 200 characters. Needed if the site requires it."""
+    def __init__(
+        self,
+        *,
+        request_id: _builtins.str = ...,
+        meter_number: _builtins.str = ...,
+        reason: _builtins.str = ...,
+        work_order: _builtins.str = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["meter_number", b"meter_number", "reason", b"reason", "request_id", b"request_id", "work_order", b"work_order"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___UnblockMeterRequest: _TypeAlias = UnblockMeterRequest  # noqa: Y015
+
+@_typing.final
+class UnblockMeterResponse(_message.Message):
+    """The unblocked meter."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    METER_FIELD_NUMBER: _builtins.int
+    @_builtins.property
+    def meter(self) -> Global___MeterDetails:
+        """As it stands now."""
+
+    def __init__(
+        self,
+        *,
+        meter: Global___MeterDetails | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["meter", b"meter"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["meter", b"meter"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___UnblockMeterResponse: _TypeAlias = UnblockMeterResponse  # noqa: Y015
+
+@_typing.final
+class ReportFaultRequest(_message.Message):
+    """Describes a fault."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    REQUEST_ID_FIELD_NUMBER: _builtins.int
+    METER_NUMBER_FIELD_NUMBER: _builtins.int
+    REASON_FIELD_NUMBER: _builtins.int
+    WORK_ORDER_FIELD_NUMBER: _builtins.int
+    DESCRIPTION_FIELD_NUMBER: _builtins.int
+    request_id: _builtins.str
+    """Unique per operator: 1 to 128 characters."""
+    meter_number: _builtins.str
+    """11 or 13 digits; spaces and dashes are ignored."""
+    reason: _builtins.str
+    """Why, in at most 200 characters. Needed if the site requires it."""
+    work_order: _builtins.str
+    """The job's number, at most 200 characters. Needed if the site requires it."""
+    description: _builtins.str
+    """What is wrong: 1 to 200 characters."""
+    def __init__(
+        self,
+        *,
+        request_id: _builtins.str = ...,
+        meter_number: _builtins.str = ...,
+        reason: _builtins.str = ...,
+        work_order: _builtins.str = ...,
+        description: _builtins.str = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["description", b"description", "meter_number", b"meter_number", "reason", b"reason", "request_id", b"request_id", "work_order", b"work_order"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___ReportFaultRequest: _TypeAlias = ReportFaultRequest  # noqa: Y015
+
+@_typing.final
+class ReportFaultResponse(_message.Message):
+    """The new fault."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    FAULT_FIELD_NUMBER: _builtins.int
+    @_builtins.property
+    def fault(self) -> Global___Fault:
+        """It is open."""
+
+    def __init__(
+        self,
+        *,
+        fault: Global___Fault | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["fault", b"fault"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["fault", b"fault"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___ReportFaultResponse: _TypeAlias = ReportFaultResponse  # noqa: Y015
+
+@_typing.final
+class CloseFaultRequest(_message.Message):
+    """Names the fault to close."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    REQUEST_ID_FIELD_NUMBER: _builtins.int
+    FAULT_ID_FIELD_NUMBER: _builtins.int
+    REASON_FIELD_NUMBER: _builtins.int
+    WORK_ORDER_FIELD_NUMBER: _builtins.int
+    request_id: _builtins.str
+    """Unique per operator: 1 to 128 characters."""
+    fault_id: _builtins.str
+    """Digits and one dash."""
+    reason: _builtins.str
+    """Why, in at most 200 characters. Needed if the site requires it."""
+    work_order: _builtins.str
+    """The job's number, at most 200 characters. Needed if the site requires it."""
+    def __init__(
+        self,
+        *,
+        request_id: _builtins.str = ...,
+        fault_id: _builtins.str = ...,
+        reason: _builtins.str = ...,
+        work_order: _builtins.str = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["fault_id", b"fault_id", "reason", b"reason", "request_id", b"request_id", "work_order", b"work_order"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___CloseFaultRequest: _TypeAlias = CloseFaultRequest  # noqa: Y015
+
+@_typing.final
+class CloseFaultResponse(_message.Message):
+    """The closed fault."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    FAULT_FIELD_NUMBER: _builtins.int
+    @_builtins.property
+    def fault(self) -> Global___Fault:
+        """With who closed it."""
+
+    def __init__(
+        self,
+        *,
+        fault: Global___Fault | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["fault", b"fault"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["fault", b"fault"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___CloseFaultResponse: _TypeAlias = CloseFaultResponse  # noqa: Y015
+
+@_typing.final
+class ListFaultsRequest(_message.Message):
+    """Asks for a page of faults."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    PAGE_SIZE_FIELD_NUMBER: _builtins.int
+    PAGE_TOKEN_FIELD_NUMBER: _builtins.int
+    METER_NUMBER_FIELD_NUMBER: _builtins.int
+    INCLUDE_CLOSED_FIELD_NUMBER: _builtins.int
+    page_size: _builtins.int
+    """At most 1,000; 0 for 50."""
+    page_token: _builtins.str
+    """From the page before; empty for the first."""
+    meter_number: _builtins.str
+    """11 or 13 digits; empty for every meter."""
+    include_closed: _builtins.bool
+    """Also list those that have been closed."""
+    def __init__(
+        self,
+        *,
+        page_size: _builtins.int = ...,
+        page_token: _builtins.str = ...,
+        meter_number: _builtins.str = ...,
+        include_closed: _builtins.bool = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["include_closed", b"include_closed", "meter_number", b"meter_number", "page_size", b"page_size", "page_token", b"page_token"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___ListFaultsRequest: _TypeAlias = ListFaultsRequest  # noqa: Y015
+
+@_typing.final
+class ListFaultsResponse(_message.Message):
+    """A page of faults."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    FAULTS_FIELD_NUMBER: _builtins.int
+    NEXT_PAGE_TOKEN_FIELD_NUMBER: _builtins.int
+    next_page_token: _builtins.str
+    """Opaque; empty on the last page."""
+    @_builtins.property
+    def faults(self) -> _containers.RepeatedCompositeFieldContainer[Global___Fault]:
+        """Oldest first."""
+
+    def __init__(
+        self,
+        *,
+        faults: _abc.Iterable[Global___Fault] | None = ...,
+        next_page_token: _builtins.str = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["faults", b"faults", "next_page_token", b"next_page_token"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___ListFaultsResponse: _TypeAlias = ListFaultsResponse  # noqa: Y015
+
+@_typing.final
+class SwapMeterRequest(_message.Message):
+    """`meter_number` is the old meter. The key is the one that the new meter holds now; what is left
+    out is as the new meter is registered or, if it is not, as the old one is.
+    """
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    REQUEST_ID_FIELD_NUMBER: _builtins.int
+    METER_NUMBER_FIELD_NUMBER: _builtins.int
+    REASON_FIELD_NUMBER: _builtins.int
+    WORK_ORDER_FIELD_NUMBER: _builtins.int
+    NEW_METER_NUMBER_FIELD_NUMBER: _builtins.int
+    SGC_FIELD_NUMBER: _builtins.int
+    TI_FIELD_NUMBER: _builtins.int
+    KRN_FIELD_NUMBER: _builtins.int
+    BASE_YEAR_FIELD_NUMBER: _builtins.int
+    KEN_FIELD_NUMBER: _builtins.int
+    EA_FIELD_NUMBER: _builtins.int
+    REMAINING_UNITS_FIELD_NUMBER: _builtins.int
+    request_id: _builtins.str
+    """Unique per operator: 1 to 128 characters."""
+    meter_number: _builtins.str
+    """11 or 13 digits; spaces and dashes are ignored."""
+    reason: _builtins.str
+    """Why, in at most 200 characters. Needed if the site requires it."""
+    work_order: _builtins.str
+    """The job's number, at most 200 characters. Needed if the site requires it."""
+    new_meter_number: _builtins.str
+    """The meter that goes in: 11 or 13 digits. It must not be in service on another account."""
+    sgc: _builtins.str
+    """Supply group code, 6 digits; empty for the default."""
+    ti: _builtins.int
+    """Tariff index, 0 to 99; unset for the default."""
+    krn: _builtins.int
+    """Key revision, 1 to 9; unset for the default."""
+    base_year: _builtins.int
+    """1993, 2014 or 2035; unset for the first that has such a key and has not run out."""
+    ken: _builtins.int
+    """Key expiry number, 0 to 255; unset for no change on the same vending key, and otherwise 255."""
+    ea: _builtins.int
+    """Encryption algorithm, 7 or 11; unset for the default, or else the vending key's."""
+    remaining_units: _builtins.str
+    """Credit left on the old meter, to move with approval:
+    a decimal with at most one place, from 0.1 to 1820162.4; empty for none.
+    """
+    def __init__(
+        self,
+        *,
+        request_id: _builtins.str = ...,
+        meter_number: _builtins.str = ...,
+        reason: _builtins.str = ...,
+        work_order: _builtins.str = ...,
+        new_meter_number: _builtins.str = ...,
+        sgc: _builtins.str = ...,
+        ti: _builtins.int | None = ...,
+        krn: _builtins.int | None = ...,
+        base_year: _builtins.int | None = ...,
+        ken: _builtins.int | None = ...,
+        ea: _builtins.int | None = ...,
+        remaining_units: _builtins.str = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_base_year", b"_base_year", "_ea", b"_ea", "_ken", b"_ken", "_krn", b"_krn", "_ti", b"_ti", "base_year", b"base_year", "ea", b"ea", "ken", b"ken", "krn", b"krn", "ti", b"ti"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_base_year", b"_base_year", "_ea", b"_ea", "_ken", b"_ken", "_krn", b"_krn", "_ti", b"_ti", "base_year", b"base_year", "ea", b"ea", "ken", b"ken", "krn", b"krn", "meter_number", b"meter_number", "new_meter_number", b"new_meter_number", "reason", b"reason", "remaining_units", b"remaining_units", "request_id", b"request_id", "sgc", b"sgc", "ti", b"ti", "work_order", b"work_order"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType__base_year: _TypeAlias = _typing.Literal["base_year"]  # noqa: Y015
+    _WhichOneofArgType__base_year: _TypeAlias = _typing.Literal["_base_year", b"_base_year"]  # noqa: Y015
+    _WhichOneofReturnType__ea: _TypeAlias = _typing.Literal["ea"]  # noqa: Y015
+    _WhichOneofArgType__ea: _TypeAlias = _typing.Literal["_ea", b"_ea"]  # noqa: Y015
+    _WhichOneofReturnType__ken: _TypeAlias = _typing.Literal["ken"]  # noqa: Y015
+    _WhichOneofArgType__ken: _TypeAlias = _typing.Literal["_ken", b"_ken"]  # noqa: Y015
+    _WhichOneofReturnType__krn: _TypeAlias = _typing.Literal["krn"]  # noqa: Y015
+    _WhichOneofArgType__krn: _TypeAlias = _typing.Literal["_krn", b"_krn"]  # noqa: Y015
+    _WhichOneofReturnType__ti: _TypeAlias = _typing.Literal["ti"]  # noqa: Y015
+    _WhichOneofArgType__ti: _TypeAlias = _typing.Literal["_ti", b"_ti"]  # noqa: Y015
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__base_year) -> _WhichOneofReturnType__base_year | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__ea) -> _WhichOneofReturnType__ea | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__ken) -> _WhichOneofReturnType__ken | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__krn) -> _WhichOneofReturnType__krn | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__ti) -> _WhichOneofReturnType__ti | None: ...
+
+Global___SwapMeterRequest: _TypeAlias = SwapMeterRequest  # noqa: Y015
+
+@_typing.final
+class SwapMeterResponse(_message.Message):
+    """The new meter, and the tokens that prepare it."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    TOKENS_FIELD_NUMBER: _builtins.int
+    NOTICES_FIELD_NUMBER: _builtins.int
+    METER_FIELD_NUMBER: _builtins.int
+    APPROVAL_FIELD_NUMBER: _builtins.int
+    @_builtins.property
+    def tokens(self) -> _containers.RepeatedCompositeFieldContainer[_receipt_pb2.Token]:
+        """In the order to type them, with any unconfirmed key change first."""
+
+    @_builtins.property
+    def notices(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
+        """Sentences that the technician must see."""
+
+    @_builtins.property
+    def meter(self) -> Global___MeterDetails:
+        """As it stands now."""
+
+    @_builtins.property
+    def approval(self) -> _approvals_pb2.Approval:
+        """The credit transfer; unset if none was asked for."""
+
+    def __init__(
+        self,
+        *,
+        tokens: _abc.Iterable[_receipt_pb2.Token] | None = ...,
+        notices: _abc.Iterable[_builtins.str] | None = ...,
+        meter: Global___MeterDetails | None = ...,
+        approval: _approvals_pb2.Approval | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["approval", b"approval", "meter", b"meter"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["approval", b"approval", "meter", b"meter", "notices", b"notices", "tokens", b"tokens"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___SwapMeterResponse: _TypeAlias = SwapMeterResponse  # noqa: Y015
+
+@_typing.final
+class TransferCreditRequest(_message.Message):
+    """`meter_number` is the old meter."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    REQUEST_ID_FIELD_NUMBER: _builtins.int
+    METER_NUMBER_FIELD_NUMBER: _builtins.int
+    REASON_FIELD_NUMBER: _builtins.int
+    WORK_ORDER_FIELD_NUMBER: _builtins.int
+    UNITS_FIELD_NUMBER: _builtins.int
+    SWAP_ID_FIELD_NUMBER: _builtins.int
+    request_id: _builtins.str
+    """Unique per operator: 1 to 128 characters."""
+    meter_number: _builtins.str
+    """11 or 13 digits; spaces and dashes are ignored."""
+    reason: _builtins.str
+    """Why, in at most 200 characters. Needed if the site requires it."""
+    work_order: _builtins.str
+    """The job's number, at most 200 characters. Needed if the site requires it."""
+    units: _builtins.str
+    """The credit left on it: a decimal with at most one place, from 0.1 to 1820162.4."""
+    swap_id: _builtins.str
+    """Digits and one dash, as in `MeterDetails`; empty for the meter's latest swap."""
+    def __init__(
+        self,
+        *,
+        request_id: _builtins.str = ...,
+        meter_number: _builtins.str = ...,
+        reason: _builtins.str = ...,
+        work_order: _builtins.str = ...,
+        units: _builtins.str = ...,
+        swap_id: _builtins.str = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["meter_number", b"meter_number", "reason", b"reason", "request_id", b"request_id", "swap_id", b"swap_id", "units", b"units", "work_order", b"work_order"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___TransferCreditRequest: _TypeAlias = TransferCreditRequest  # noqa: Y015
+
+@_typing.final
+class TransferCreditResponse(_message.Message):
+    """A transfer that has been asked for."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    APPROVAL_FIELD_NUMBER: _builtins.int
+    @_builtins.property
+    def approval(self) -> _approvals_pb2.Approval:
+        """It waits for a second person, and then holds the tokens."""
+
+    def __init__(
+        self,
+        *,
+        approval: _approvals_pb2.Approval | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["approval", b"approval"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["approval", b"approval"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___TransferCreditResponse: _TypeAlias = TransferCreditResponse  # noqa: Y015
+
+@_typing.final
+class RecordMoveRequest(_message.Message):
+    """Names the meter that the occupant has left."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    REQUEST_ID_FIELD_NUMBER: _builtins.int
+    METER_NUMBER_FIELD_NUMBER: _builtins.int
+    REASON_FIELD_NUMBER: _builtins.int
+    WORK_ORDER_FIELD_NUMBER: _builtins.int
+    NEW_NAME_FIELD_NUMBER: _builtins.int
+    request_id: _builtins.str
+    """Unique per operator: 1 to 128 characters."""
+    meter_number: _builtins.str
+    """11 or 13 digits; spaces and dashes are ignored."""
+    reason: _builtins.str
+    """Why, in at most 200 characters. Needed if the site requires it."""
+    work_order: _builtins.str
+    """The job's number, at most 200 characters. Needed if the site requires it."""
+    new_name: _builtins.str
+    """The new occupant, at most 200 characters; empty to keep the account's name."""
+    def __init__(
+        self,
+        *,
+        request_id: _builtins.str = ...,
+        meter_number: _builtins.str = ...,
+        reason: _builtins.str = ...,
+        work_order: _builtins.str = ...,
+        new_name: _builtins.str = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["meter_number", b"meter_number", "new_name", b"new_name", "reason", b"reason", "request_id", b"request_id", "work_order", b"work_order"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___RecordMoveRequest: _TypeAlias = RecordMoveRequest  # noqa: Y015
+
+@_typing.final
+class RecordMoveResponse(_message.Message):
+    """The meter after the move."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    NOTICES_FIELD_NUMBER: _builtins.int
+    METER_FIELD_NUMBER: _builtins.int
+    @_builtins.property
+    def notices(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
+        """Sentences that the technician must see."""
+
+    @_builtins.property
+    def meter(self) -> Global___MeterDetails:
+        """As it stands now."""
+
+    def __init__(
+        self,
+        *,
+        notices: _abc.Iterable[_builtins.str] | None = ...,
+        meter: Global___MeterDetails | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["meter", b"meter"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["meter", b"meter", "notices", b"notices"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___RecordMoveResponse: _TypeAlias = RecordMoveResponse  # noqa: Y015
+
+@_typing.final
+class IssueFreeCreditRequest(_message.Message):
+    """Asks for a free issue."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    REQUEST_ID_FIELD_NUMBER: _builtins.int
+    METER_NUMBER_FIELD_NUMBER: _builtins.int
+    REASON_FIELD_NUMBER: _builtins.int
+    WORK_ORDER_FIELD_NUMBER: _builtins.int
+    UNITS_FIELD_NUMBER: _builtins.int
+    request_id: _builtins.str
+    """Unique per operator: 1 to 128 characters."""
+    meter_number: _builtins.str
+    """11 or 13 digits; spaces and dashes are ignored."""
+    reason: _builtins.str
+    """Why, in at most 200 characters. Needed if the site requires it."""
+    work_order: _builtins.str
+    """The job's number, at most 200 characters. Needed if the site requires it."""
+    units: _builtins.str
+    """How much: a decimal with at most one place, from 0.1 to 1820162.4."""
+    def __init__(
+        self,
+        *,
+        request_id: _builtins.str = ...,
+        meter_number: _builtins.str = ...,
+        reason: _builtins.str = ...,
+        work_order: _builtins.str = ...,
+        units: _builtins.str = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["meter_number", b"meter_number", "reason", b"reason", "request_id", b"request_id", "units", b"units", "work_order", b"work_order"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___IssueFreeCreditRequest: _TypeAlias = IssueFreeCreditRequest  # noqa: Y015
+
+@_typing.final
+class IssueFreeCreditResponse(_message.Message):
+    """A free issue that has been asked for."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    APPROVAL_FIELD_NUMBER: _builtins.int
+    @_builtins.property
+    def approval(self) -> _approvals_pb2.Approval:
+        """It waits for a second person, and then holds the tokens."""
+
+    def __init__(
+        self,
+        *,
+        approval: _approvals_pb2.Approval | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["approval", b"approval"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["approval", b"approval"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___IssueFreeCreditResponse: _TypeAlias = IssueFreeCreditResponse  # noqa: Y015
+
+@_typing.final
+class ReplaceTokenRequest(_message.Message):
+    """`meter_number` is the meter that the lost token was for."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    REQUEST_ID_FIELD_NUMBER: _builtins.int
+    METER_NUMBER_FIELD_NUMBER: _builtins.int
+    REASON_FIELD_NUMBER: _builtins.int
+    WORK_ORDER_FIELD_NUMBER: _builtins.int
+    DIGITS_FIELD_NUMBER: _builtins.int
+    request_id: _builtins.str
+    """Unique per operator: 1 to 128 characters."""
+    meter_number: _builtins.str
+    """11 or 13 digits; spaces and dashes are ignored."""
+    reason: _builtins.str
+    """Why, in at most 200 characters. Needed if the site requires it."""
+    work_order: _builtins.str
+    """The job's number, at most 200 characters. Needed if the site requires it."""
+    digits: _builtins.str
+    """The lost token: 20 digits; spaces and dashes are ignored."""
+    def __init__(
+        self,
+        *,
+        request_id: _builtins.str = ...,
+        meter_number: _builtins.str = ...,
+        reason: _builtins.str = ...,
+        work_order: _builtins.str = ...,
+        digits: _builtins.str = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["digits", b"digits", "meter_number", b"meter_number", "reason", b"reason", "request_id", b"request_id", "work_order", b"work_order"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___ReplaceTokenRequest: _TypeAlias = ReplaceTokenRequest  # noqa: Y015
+
+@_typing.final
+class ReplaceTokenResponse(_message.Message):
+    """A replacement that has been asked for."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    APPROVAL_FIELD_NUMBER: _builtins.int
+    @_builtins.property
+    def approval(self) -> _approvals_pb2.Approval:
+        """It waits for a second person, and then holds the tokens."""
+
+    def __init__(
+        self,
+        *,
+        approval: _approvals_pb2.Approval | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["approval", b"approval"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["approval", b"approval"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___ReplaceTokenResponse: _TypeAlias = ReplaceTokenResponse  # noqa: Y015
+
+@_typing.final
+class StartCampaignRequest(_message.Message):
+    """Names the keys to move between."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    REQUEST_ID_FIELD_NUMBER: _builtins.int
+    FROM_KEY_FIELD_NUMBER: _builtins.int
+    TO_KEY_FIELD_NUMBER: _builtins.int
+    KEN_FIELD_NUMBER: _builtins.int
+    REASON_FIELD_NUMBER: _builtins.int
+    WORK_ORDER_FIELD_NUMBER: _builtins.int
+    request_id: _builtins.str
+    """Unique per operator: 1 to 128 characters."""
+    from_key: _builtins.str
+    """A vending key as "sgc/krn/base year", or a supply group code alone for all its other keys."""
+    to_key: _builtins.str
+    """A vending key as "sgc/krn/base year"."""
+    ken: _builtins.int
+    """The key expiry number to give, 0 to 255; unset for 255, which never expires."""
+    reason: _builtins.str
+    """Why, in at most 200 characters. Needed if the site requires it."""
+    work_order: _builtins.str
+    """The job's number, at most 200 characters. Needed if the site requires it."""
+    def __init__(
+        self,
+        *,
+        request_id: _builtins.str = ...,
+        from_key: _builtins.str = ...,
+        to_key: _builtins.str = ...,
+        ken: _builtins.int | None = ...,
+        reason: _builtins.str = ...,
+        work_order: _builtins.str = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_ken", b"_ken", "ken", b"ken"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_ken", b"_ken", "from_key", b"from_key", "ken", b"ken", "reason", b"reason", "request_id", b"request_id", "to_key", b"to_key", "work_order", b"work_order"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType__ken: _TypeAlias = _typing.Literal["ken"]  # noqa: Y015
+    _WhichOneofArgType__ken: _TypeAlias = _typing.Literal["_ken", b"_ken"]  # noqa: Y015
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__ken) -> _WhichOneofReturnType__ken | None: ...
+
+Global___StartCampaignRequest: _TypeAlias = StartCampaignRequest  # noqa: Y015
+
+@_typing.final
+class StartCampaignResponse(_message.Message):
+    """What was started."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    CAMPAIGNS_FIELD_NUMBER: _builtins.int
+    @_builtins.property
+    def campaigns(self) -> _containers.RepeatedCompositeFieldContainer[Global___KeyCampaign]:
+        """One for each key that is being left."""
+
+    def __init__(
+        self,
+        *,
+        campaigns: _abc.Iterable[Global___KeyCampaign] | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["campaigns", b"campaigns"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___StartCampaignResponse: _TypeAlias = StartCampaignResponse  # noqa: Y015
+
+@_typing.final
+class StopCampaignRequest(_message.Message):
+    """Names the campaign to stop."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    REQUEST_ID_FIELD_NUMBER: _builtins.int
+    CAMPAIGN_ID_FIELD_NUMBER: _builtins.int
+    REASON_FIELD_NUMBER: _builtins.int
+    WORK_ORDER_FIELD_NUMBER: _builtins.int
+    request_id: _builtins.str
+    """Unique per operator: 1 to 128 characters."""
+    campaign_id: _builtins.str
+    """Digits and one dash."""
+    reason: _builtins.str
+    """Why, in at most 200 characters. Needed if the site requires it."""
+    work_order: _builtins.str
+    """The job's number, at most 200 characters. Needed if the site requires it."""
+    def __init__(
+        self,
+        *,
+        request_id: _builtins.str = ...,
+        campaign_id: _builtins.str = ...,
+        reason: _builtins.str = ...,
+        work_order: _builtins.str = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["campaign_id", b"campaign_id", "reason", b"reason", "request_id", b"request_id", "work_order", b"work_order"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___StopCampaignRequest: _TypeAlias = StopCampaignRequest  # noqa: Y015
+
+@_typing.final
+class StopCampaignResponse(_message.Message):
+    """What was stopped."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    CAMPAIGN_FIELD_NUMBER: _builtins.int
+    @_builtins.property
+    def campaign(self) -> Global___KeyCampaign:
+        """With its progress."""
+
+    def __init__(
+        self,
+        *,
+        campaign: Global___KeyCampaign | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["campaign", b"campaign"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["campaign", b"campaign"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___StopCampaignResponse: _TypeAlias = StopCampaignResponse  # noqa: Y015
+
+@_typing.final
+class ListCampaignsRequest(_message.Message):
+    """Asks for a page of campaigns."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    PAGE_SIZE_FIELD_NUMBER: _builtins.int
+    PAGE_TOKEN_FIELD_NUMBER: _builtins.int
+    INCLUDE_STOPPED_FIELD_NUMBER: _builtins.int
+    page_size: _builtins.int
+    """At most 1,000; 0 for 50."""
+    page_token: _builtins.str
+    """From the page before; empty for the first."""
+    include_stopped: _builtins.bool
+    """Also list those that have been stopped."""
+    def __init__(
+        self,
+        *,
+        page_size: _builtins.int = ...,
+        page_token: _builtins.str = ...,
+        include_stopped: _builtins.bool = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["include_stopped", b"include_stopped", "page_size", b"page_size", "page_token", b"page_token"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___ListCampaignsRequest: _TypeAlias = ListCampaignsRequest  # noqa: Y015
+
+@_typing.final
+class ListCampaignsResponse(_message.Message):
+    """A page of campaigns."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    CAMPAIGNS_FIELD_NUMBER: _builtins.int
+    NEXT_PAGE_TOKEN_FIELD_NUMBER: _builtins.int
+    next_page_token: _builtins.str
+    """Opaque; empty on the last page."""
+    @_builtins.property
+    def campaigns(self) -> _containers.RepeatedCompositeFieldContainer[Global___KeyCampaign]:
+        """Newest first."""
+
+    def __init__(
+        self,
+        *,
+        campaigns: _abc.Iterable[Global___KeyCampaign] | None = ...,
+        next_page_token: _builtins.str = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["campaigns", b"campaigns", "next_page_token", b"next_page_token"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___ListCampaignsResponse: _TypeAlias = ListCampaignsResponse  # noqa: Y015

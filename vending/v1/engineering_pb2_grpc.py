@@ -3,6 +3,7 @@
 import grpc
 import warnings
 
+from vending.v1 import engineering_pb2 as vending_dot_v1_dot_engineering__pb2
 
 GRPC_GENERATED_VERSION = '1.86.0'
 GRPC_VERSION = grpc.__version__
@@ -25,7 +26,8 @@ if _version_not_supported:
 
 
 class EngineeringServiceStub:
-    """For technicians.
+    """For technicians. Each change is recorded with who made it, why, and the work order.
+    No call here issues credit by itself: that waits for a second person in `ApprovalService`.
     """
 
     def __init__(self, channel):
@@ -34,15 +36,459 @@ class EngineeringServiceStub:
         Args:
             channel: A grpc.Channel.
         """
+        self.FindMeters = channel.unary_unary(
+                '/vending.v1.EngineeringService/FindMeters',
+                request_serializer=vending_dot_v1_dot_engineering__pb2.FindMetersRequest.SerializeToString,
+                response_deserializer=vending_dot_v1_dot_engineering__pb2.FindMetersResponse.FromString,
+                _registered_method=True)
+        self.GetMeter = channel.unary_unary(
+                '/vending.v1.EngineeringService/GetMeter',
+                request_serializer=vending_dot_v1_dot_engineering__pb2.GetMeterRequest.SerializeToString,
+                response_deserializer=vending_dot_v1_dot_engineering__pb2.GetMeterResponse.FromString,
+                _registered_method=True)
+        self.ListMeterTokens = channel.unary_unary(
+                '/vending.v1.EngineeringService/ListMeterTokens',
+                request_serializer=vending_dot_v1_dot_engineering__pb2.ListMeterTokensRequest.SerializeToString,
+                response_deserializer=vending_dot_v1_dot_engineering__pb2.ListMeterTokensResponse.FromString,
+                _registered_method=True)
+        self.DecodeToken = channel.unary_unary(
+                '/vending.v1.EngineeringService/DecodeToken',
+                request_serializer=vending_dot_v1_dot_engineering__pb2.DecodeTokenRequest.SerializeToString,
+                response_deserializer=vending_dot_v1_dot_engineering__pb2.DecodeTokenResponse.FromString,
+                _registered_method=True)
+        self.ChangeCapacity = channel.unary_unary(
+                '/vending.v1.EngineeringService/ChangeCapacity',
+                request_serializer=vending_dot_v1_dot_engineering__pb2.ChangeCapacityRequest.SerializeToString,
+                response_deserializer=vending_dot_v1_dot_engineering__pb2.ChangeCapacityResponse.FromString,
+                _registered_method=True)
+        self.ConfirmCapacity = channel.unary_unary(
+                '/vending.v1.EngineeringService/ConfirmCapacity',
+                request_serializer=vending_dot_v1_dot_engineering__pb2.ConfirmCapacityRequest.SerializeToString,
+                response_deserializer=vending_dot_v1_dot_engineering__pb2.ConfirmCapacityResponse.FromString,
+                _registered_method=True)
+        self.ListUnconfirmedDecreases = channel.unary_unary(
+                '/vending.v1.EngineeringService/ListUnconfirmedDecreases',
+                request_serializer=vending_dot_v1_dot_engineering__pb2.ListUnconfirmedDecreasesRequest.SerializeToString,
+                response_deserializer=vending_dot_v1_dot_engineering__pb2.ListUnconfirmedDecreasesResponse.FromString,
+                _registered_method=True)
+        self.ClearTamper = channel.unary_unary(
+                '/vending.v1.EngineeringService/ClearTamper',
+                request_serializer=vending_dot_v1_dot_engineering__pb2.ClearTamperRequest.SerializeToString,
+                response_deserializer=vending_dot_v1_dot_engineering__pb2.ClearTamperResponse.FromString,
+                _registered_method=True)
+        self.ClearCredit = channel.unary_unary(
+                '/vending.v1.EngineeringService/ClearCredit',
+                request_serializer=vending_dot_v1_dot_engineering__pb2.ClearCreditRequest.SerializeToString,
+                response_deserializer=vending_dot_v1_dot_engineering__pb2.ClearCreditResponse.FromString,
+                _registered_method=True)
+        self.LimitPhaseUnbalance = channel.unary_unary(
+                '/vending.v1.EngineeringService/LimitPhaseUnbalance',
+                request_serializer=vending_dot_v1_dot_engineering__pb2.LimitPhaseUnbalanceRequest.SerializeToString,
+                response_deserializer=vending_dot_v1_dot_engineering__pb2.LimitPhaseUnbalanceResponse.FromString,
+                _registered_method=True)
+        self.TestMeter = channel.unary_unary(
+                '/vending.v1.EngineeringService/TestMeter',
+                request_serializer=vending_dot_v1_dot_engineering__pb2.TestMeterRequest.SerializeToString,
+                response_deserializer=vending_dot_v1_dot_engineering__pb2.TestMeterResponse.FromString,
+                _registered_method=True)
+        self.ChangeMeterKey = channel.unary_unary(
+                '/vending.v1.EngineeringService/ChangeMeterKey',
+                request_serializer=vending_dot_v1_dot_engineering__pb2.ChangeMeterKeyRequest.SerializeToString,
+                response_deserializer=vending_dot_v1_dot_engineering__pb2.ChangeMeterKeyResponse.FromString,
+                _registered_method=True)
+        self.ConfirmKeyChange = channel.unary_unary(
+                '/vending.v1.EngineeringService/ConfirmKeyChange',
+                request_serializer=vending_dot_v1_dot_engineering__pb2.ConfirmKeyChangeRequest.SerializeToString,
+                response_deserializer=vending_dot_v1_dot_engineering__pb2.ConfirmKeyChangeResponse.FromString,
+                _registered_method=True)
+        self.BlockMeter = channel.unary_unary(
+                '/vending.v1.EngineeringService/BlockMeter',
+                request_serializer=vending_dot_v1_dot_engineering__pb2.BlockMeterRequest.SerializeToString,
+                response_deserializer=vending_dot_v1_dot_engineering__pb2.BlockMeterResponse.FromString,
+                _registered_method=True)
+        self.UnblockMeter = channel.unary_unary(
+                '/vending.v1.EngineeringService/UnblockMeter',
+                request_serializer=vending_dot_v1_dot_engineering__pb2.UnblockMeterRequest.SerializeToString,
+                response_deserializer=vending_dot_v1_dot_engineering__pb2.UnblockMeterResponse.FromString,
+                _registered_method=True)
+        self.ReportFault = channel.unary_unary(
+                '/vending.v1.EngineeringService/ReportFault',
+                request_serializer=vending_dot_v1_dot_engineering__pb2.ReportFaultRequest.SerializeToString,
+                response_deserializer=vending_dot_v1_dot_engineering__pb2.ReportFaultResponse.FromString,
+                _registered_method=True)
+        self.CloseFault = channel.unary_unary(
+                '/vending.v1.EngineeringService/CloseFault',
+                request_serializer=vending_dot_v1_dot_engineering__pb2.CloseFaultRequest.SerializeToString,
+                response_deserializer=vending_dot_v1_dot_engineering__pb2.CloseFaultResponse.FromString,
+                _registered_method=True)
+        self.ListFaults = channel.unary_unary(
+                '/vending.v1.EngineeringService/ListFaults',
+                request_serializer=vending_dot_v1_dot_engineering__pb2.ListFaultsRequest.SerializeToString,
+                response_deserializer=vending_dot_v1_dot_engineering__pb2.ListFaultsResponse.FromString,
+                _registered_method=True)
+        self.SwapMeter = channel.unary_unary(
+                '/vending.v1.EngineeringService/SwapMeter',
+                request_serializer=vending_dot_v1_dot_engineering__pb2.SwapMeterRequest.SerializeToString,
+                response_deserializer=vending_dot_v1_dot_engineering__pb2.SwapMeterResponse.FromString,
+                _registered_method=True)
+        self.TransferCredit = channel.unary_unary(
+                '/vending.v1.EngineeringService/TransferCredit',
+                request_serializer=vending_dot_v1_dot_engineering__pb2.TransferCreditRequest.SerializeToString,
+                response_deserializer=vending_dot_v1_dot_engineering__pb2.TransferCreditResponse.FromString,
+                _registered_method=True)
+        self.RecordMove = channel.unary_unary(
+                '/vending.v1.EngineeringService/RecordMove',
+                request_serializer=vending_dot_v1_dot_engineering__pb2.RecordMoveRequest.SerializeToString,
+                response_deserializer=vending_dot_v1_dot_engineering__pb2.RecordMoveResponse.FromString,
+                _registered_method=True)
+        self.IssueFreeCredit = channel.unary_unary(
+                '/vending.v1.EngineeringService/IssueFreeCredit',
+                request_serializer=vending_dot_v1_dot_engineering__pb2.IssueFreeCreditRequest.SerializeToString,
+                response_deserializer=vending_dot_v1_dot_engineering__pb2.IssueFreeCreditResponse.FromString,
+                _registered_method=True)
+        self.ReplaceToken = channel.unary_unary(
+                '/vending.v1.EngineeringService/ReplaceToken',
+                request_serializer=vending_dot_v1_dot_engineering__pb2.ReplaceTokenRequest.SerializeToString,
+                response_deserializer=vending_dot_v1_dot_engineering__pb2.ReplaceTokenResponse.FromString,
+                _registered_method=True)
+        self.StartCampaign = channel.unary_unary(
+                '/vending.v1.EngineeringService/StartCampaign',
+                request_serializer=vending_dot_v1_dot_engineering__pb2.StartCampaignRequest.SerializeToString,
+                response_deserializer=vending_dot_v1_dot_engineering__pb2.StartCampaignResponse.FromString,
+                _registered_method=True)
+        self.StopCampaign = channel.unary_unary(
+                '/vending.v1.EngineeringService/StopCampaign',
+                request_serializer=vending_dot_v1_dot_engineering__pb2.StopCampaignRequest.SerializeToString,
+                response_deserializer=vending_dot_v1_dot_engineering__pb2.StopCampaignResponse.FromString,
+                _registered_method=True)
+        self.ListCampaigns = channel.unary_unary(
+                '/vending.v1.EngineeringService/ListCampaigns',
+                request_serializer=vending_dot_v1_dot_engineering__pb2.ListCampaignsRequest.SerializeToString,
+                response_deserializer=vending_dot_v1_dot_engineering__pb2.ListCampaignsResponse.FromString,
+                _registered_method=True)
 
 
 class EngineeringServiceServicer:
-    """For technicians.
+    """For technicians. Each change is recorded with who made it, why, and the work order.
+    No call here issues credit by itself: that waits for a second person in `ApprovalService`.
     """
+
+    def FindMeters(self, request, context):
+        """Meters by number, account, name or address, in order of number.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
+    def GetMeter(self, request, context):
+        """A meter's key, capacity and state, and what waits to be confirmed.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
+    def ListMeterTokens(self, request, context):
+        """A meter's engineering and key change tokens, newest first. Credit is left out.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
+    def DecodeToken(self, request, context):
+        """Explain a token under the meter's present or earlier keys, and say what issued it.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
+    def ChangeCapacity(self, request, context):
+        """Issue a power limit. An increase counts at once, and a decrease when it is confirmed.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
+    def ConfirmCapacity(self, request, context):
+        """Say that the meter has taken its limit tokens, which makes a decrease count.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
+    def ListUnconfirmedDecreases(self, request, context):
+        """Decreases that have been issued and do not count yet.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
+    def ClearTamper(self, request, context):
+        """Issue a token that ends the tamper state.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
+    def ClearCredit(self, request, context):
+        """Issue a token that wipes the meter's credit. Nothing is refunded.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
+    def LimitPhaseUnbalance(self, request, context):
+        """Issue a limit on the difference between a three-phase supply's phases.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
+    def TestMeter(self, request, context):
+        """Issue a token that runs tests or shows readings. It needs no key, and can be typed again.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
+    def ChangeMeterKey(self, request, context):
+        """Move a meter to another key. From now on its tokens are under the new one.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
+    def ConfirmKeyChange(self, request, context):
+        """Say that the meter has taken its key changes, so that receipts stop repeating them.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
+    def BlockMeter(self, request, context):
+        """Stop all credit for a meter.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
+    def UnblockMeter(self, request, context):
+        """Allow credit again.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
+    def ReportFault(self, request, context):
+        """Put a fault on the list. Sales go on.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
+    def CloseFault(self, request, context):
+        """Take a fault off the list. A swap closes the old meter's faults by itself.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
+    def ListFaults(self, request, context):
+        """Reported faults, oldest first.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
+    def SwapMeter(self, request, context):
+        """Put a new meter in an old one's place. The account keeps its month, free units and debts.
+        Until the new meter has been issued credit, send the swap again to correct its key.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
+    def TransferCredit(self, request, context):
+        """Ask to move a swapped-out meter's credit to the one in its place, once for each swap.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
+    def RecordMove(self, request, context):
+        """Note that the occupant has moved house. Nothing is refunded: the credit stays on the meter.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
+    def IssueFreeCredit(self, request, context):
+        """Ask for credit that nobody pays for. It does not move the account along the blocks.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
+    def ReplaceToken(self, request, context):
+        """Ask to replace a credit token that a key change or a swap made useless, once.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
+    def StartCampaign(self, request, context):
+        """Move every meter on a key to another, each at its next purchase or claim.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
+    def StopCampaign(self, request, context):
+        """Move no more meters. Those that have moved stay moved.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
+    def ListCampaigns(self, request, context):
+        """Campaigns with their progress, newest first.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
 
 
 def add_EngineeringServiceServicer_to_server(servicer, server):
     rpc_method_handlers = {
+            'FindMeters': grpc.unary_unary_rpc_method_handler(
+                    servicer.FindMeters,
+                    request_deserializer=vending_dot_v1_dot_engineering__pb2.FindMetersRequest.FromString,
+                    response_serializer=vending_dot_v1_dot_engineering__pb2.FindMetersResponse.SerializeToString,
+            ),
+            'GetMeter': grpc.unary_unary_rpc_method_handler(
+                    servicer.GetMeter,
+                    request_deserializer=vending_dot_v1_dot_engineering__pb2.GetMeterRequest.FromString,
+                    response_serializer=vending_dot_v1_dot_engineering__pb2.GetMeterResponse.SerializeToString,
+            ),
+            'ListMeterTokens': grpc.unary_unary_rpc_method_handler(
+                    servicer.ListMeterTokens,
+                    request_deserializer=vending_dot_v1_dot_engineering__pb2.ListMeterTokensRequest.FromString,
+                    response_serializer=vending_dot_v1_dot_engineering__pb2.ListMeterTokensResponse.SerializeToString,
+            ),
+            'DecodeToken': grpc.unary_unary_rpc_method_handler(
+                    servicer.DecodeToken,
+                    request_deserializer=vending_dot_v1_dot_engineering__pb2.DecodeTokenRequest.FromString,
+                    response_serializer=vending_dot_v1_dot_engineering__pb2.DecodeTokenResponse.SerializeToString,
+            ),
+            'ChangeCapacity': grpc.unary_unary_rpc_method_handler(
+                    servicer.ChangeCapacity,
+                    request_deserializer=vending_dot_v1_dot_engineering__pb2.ChangeCapacityRequest.FromString,
+                    response_serializer=vending_dot_v1_dot_engineering__pb2.ChangeCapacityResponse.SerializeToString,
+            ),
+            'ConfirmCapacity': grpc.unary_unary_rpc_method_handler(
+                    servicer.ConfirmCapacity,
+                    request_deserializer=vending_dot_v1_dot_engineering__pb2.ConfirmCapacityRequest.FromString,
+                    response_serializer=vending_dot_v1_dot_engineering__pb2.ConfirmCapacityResponse.SerializeToString,
+            ),
+            'ListUnconfirmedDecreases': grpc.unary_unary_rpc_method_handler(
+                    servicer.ListUnconfirmedDecreases,
+                    request_deserializer=vending_dot_v1_dot_engineering__pb2.ListUnconfirmedDecreasesRequest.FromString,
+                    response_serializer=vending_dot_v1_dot_engineering__pb2.ListUnconfirmedDecreasesResponse.SerializeToString,
+            ),
+            'ClearTamper': grpc.unary_unary_rpc_method_handler(
+                    servicer.ClearTamper,
+                    request_deserializer=vending_dot_v1_dot_engineering__pb2.ClearTamperRequest.FromString,
+                    response_serializer=vending_dot_v1_dot_engineering__pb2.ClearTamperResponse.SerializeToString,
+            ),
+            'ClearCredit': grpc.unary_unary_rpc_method_handler(
+                    servicer.ClearCredit,
+                    request_deserializer=vending_dot_v1_dot_engineering__pb2.ClearCreditRequest.FromString,
+                    response_serializer=vending_dot_v1_dot_engineering__pb2.ClearCreditResponse.SerializeToString,
+            ),
+            'LimitPhaseUnbalance': grpc.unary_unary_rpc_method_handler(
+                    servicer.LimitPhaseUnbalance,
+                    request_deserializer=vending_dot_v1_dot_engineering__pb2.LimitPhaseUnbalanceRequest.FromString,
+                    response_serializer=vending_dot_v1_dot_engineering__pb2.LimitPhaseUnbalanceResponse.SerializeToString,
+            ),
+            'TestMeter': grpc.unary_unary_rpc_method_handler(
+                    servicer.TestMeter,
+                    request_deserializer=vending_dot_v1_dot_engineering__pb2.TestMeterRequest.FromString,
+                    response_serializer=vending_dot_v1_dot_engineering__pb2.TestMeterResponse.SerializeToString,
+            ),
+            'ChangeMeterKey': grpc.unary_unary_rpc_method_handler(
+                    servicer.ChangeMeterKey,
+                    request_deserializer=vending_dot_v1_dot_engineering__pb2.ChangeMeterKeyRequest.FromString,
+                    response_serializer=vending_dot_v1_dot_engineering__pb2.ChangeMeterKeyResponse.SerializeToString,
+            ),
+            'ConfirmKeyChange': grpc.unary_unary_rpc_method_handler(
+                    servicer.ConfirmKeyChange,
+                    request_deserializer=vending_dot_v1_dot_engineering__pb2.ConfirmKeyChangeRequest.FromString,
+                    response_serializer=vending_dot_v1_dot_engineering__pb2.ConfirmKeyChangeResponse.SerializeToString,
+            ),
+            'BlockMeter': grpc.unary_unary_rpc_method_handler(
+                    servicer.BlockMeter,
+                    request_deserializer=vending_dot_v1_dot_engineering__pb2.BlockMeterRequest.FromString,
+                    response_serializer=vending_dot_v1_dot_engineering__pb2.BlockMeterResponse.SerializeToString,
+            ),
+            'UnblockMeter': grpc.unary_unary_rpc_method_handler(
+                    servicer.UnblockMeter,
+                    request_deserializer=vending_dot_v1_dot_engineering__pb2.UnblockMeterRequest.FromString,
+                    response_serializer=vending_dot_v1_dot_engineering__pb2.UnblockMeterResponse.SerializeToString,
+            ),
+            'ReportFault': grpc.unary_unary_rpc_method_handler(
+                    servicer.ReportFault,
+                    request_deserializer=vending_dot_v1_dot_engineering__pb2.ReportFaultRequest.FromString,
+                    response_serializer=vending_dot_v1_dot_engineering__pb2.ReportFaultResponse.SerializeToString,
+            ),
+            'CloseFault': grpc.unary_unary_rpc_method_handler(
+                    servicer.CloseFault,
+                    request_deserializer=vending_dot_v1_dot_engineering__pb2.CloseFaultRequest.FromString,
+                    response_serializer=vending_dot_v1_dot_engineering__pb2.CloseFaultResponse.SerializeToString,
+            ),
+            'ListFaults': grpc.unary_unary_rpc_method_handler(
+                    servicer.ListFaults,
+                    request_deserializer=vending_dot_v1_dot_engineering__pb2.ListFaultsRequest.FromString,
+                    response_serializer=vending_dot_v1_dot_engineering__pb2.ListFaultsResponse.SerializeToString,
+            ),
+            'SwapMeter': grpc.unary_unary_rpc_method_handler(
+                    servicer.SwapMeter,
+                    request_deserializer=vending_dot_v1_dot_engineering__pb2.SwapMeterRequest.FromString,
+                    response_serializer=vending_dot_v1_dot_engineering__pb2.SwapMeterResponse.SerializeToString,
+            ),
+            'TransferCredit': grpc.unary_unary_rpc_method_handler(
+                    servicer.TransferCredit,
+                    request_deserializer=vending_dot_v1_dot_engineering__pb2.TransferCreditRequest.FromString,
+                    response_serializer=vending_dot_v1_dot_engineering__pb2.TransferCreditResponse.SerializeToString,
+            ),
+            'RecordMove': grpc.unary_unary_rpc_method_handler(
+                    servicer.RecordMove,
+                    request_deserializer=vending_dot_v1_dot_engineering__pb2.RecordMoveRequest.FromString,
+                    response_serializer=vending_dot_v1_dot_engineering__pb2.RecordMoveResponse.SerializeToString,
+            ),
+            'IssueFreeCredit': grpc.unary_unary_rpc_method_handler(
+                    servicer.IssueFreeCredit,
+                    request_deserializer=vending_dot_v1_dot_engineering__pb2.IssueFreeCreditRequest.FromString,
+                    response_serializer=vending_dot_v1_dot_engineering__pb2.IssueFreeCreditResponse.SerializeToString,
+            ),
+            'ReplaceToken': grpc.unary_unary_rpc_method_handler(
+                    servicer.ReplaceToken,
+                    request_deserializer=vending_dot_v1_dot_engineering__pb2.ReplaceTokenRequest.FromString,
+                    response_serializer=vending_dot_v1_dot_engineering__pb2.ReplaceTokenResponse.SerializeToString,
+            ),
+            'StartCampaign': grpc.unary_unary_rpc_method_handler(
+                    servicer.StartCampaign,
+                    request_deserializer=vending_dot_v1_dot_engineering__pb2.StartCampaignRequest.FromString,
+                    response_serializer=vending_dot_v1_dot_engineering__pb2.StartCampaignResponse.SerializeToString,
+            ),
+            'StopCampaign': grpc.unary_unary_rpc_method_handler(
+                    servicer.StopCampaign,
+                    request_deserializer=vending_dot_v1_dot_engineering__pb2.StopCampaignRequest.FromString,
+                    response_serializer=vending_dot_v1_dot_engineering__pb2.StopCampaignResponse.SerializeToString,
+            ),
+            'ListCampaigns': grpc.unary_unary_rpc_method_handler(
+                    servicer.ListCampaigns,
+                    request_deserializer=vending_dot_v1_dot_engineering__pb2.ListCampaignsRequest.FromString,
+                    response_serializer=vending_dot_v1_dot_engineering__pb2.ListCampaignsResponse.SerializeToString,
+            ),
     }
     generic_handler = grpc.method_handlers_generic_handler(
             'vending.v1.EngineeringService', rpc_method_handlers)
@@ -52,5 +498,708 @@ def add_EngineeringServiceServicer_to_server(servicer, server):
 
  # This class is part of an EXPERIMENTAL API.
 class EngineeringService:
-    """For technicians.
+    """For technicians. Each change is recorded with who made it, why, and the work order.
+    No call here issues credit by itself: that waits for a second person in `ApprovalService`.
     """
+
+    @staticmethod
+    def FindMeters(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/vending.v1.EngineeringService/FindMeters',
+            vending_dot_v1_dot_engineering__pb2.FindMetersRequest.SerializeToString,
+            vending_dot_v1_dot_engineering__pb2.FindMetersResponse.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def GetMeter(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/vending.v1.EngineeringService/GetMeter',
+            vending_dot_v1_dot_engineering__pb2.GetMeterRequest.SerializeToString,
+            vending_dot_v1_dot_engineering__pb2.GetMeterResponse.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def ListMeterTokens(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/vending.v1.EngineeringService/ListMeterTokens',
+            vending_dot_v1_dot_engineering__pb2.ListMeterTokensRequest.SerializeToString,
+            vending_dot_v1_dot_engineering__pb2.ListMeterTokensResponse.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def DecodeToken(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/vending.v1.EngineeringService/DecodeToken',
+            vending_dot_v1_dot_engineering__pb2.DecodeTokenRequest.SerializeToString,
+            vending_dot_v1_dot_engineering__pb2.DecodeTokenResponse.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def ChangeCapacity(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/vending.v1.EngineeringService/ChangeCapacity',
+            vending_dot_v1_dot_engineering__pb2.ChangeCapacityRequest.SerializeToString,
+            vending_dot_v1_dot_engineering__pb2.ChangeCapacityResponse.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def ConfirmCapacity(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/vending.v1.EngineeringService/ConfirmCapacity',
+            vending_dot_v1_dot_engineering__pb2.ConfirmCapacityRequest.SerializeToString,
+            vending_dot_v1_dot_engineering__pb2.ConfirmCapacityResponse.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def ListUnconfirmedDecreases(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/vending.v1.EngineeringService/ListUnconfirmedDecreases',
+            vending_dot_v1_dot_engineering__pb2.ListUnconfirmedDecreasesRequest.SerializeToString,
+            vending_dot_v1_dot_engineering__pb2.ListUnconfirmedDecreasesResponse.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def ClearTamper(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/vending.v1.EngineeringService/ClearTamper',
+            vending_dot_v1_dot_engineering__pb2.ClearTamperRequest.SerializeToString,
+            vending_dot_v1_dot_engineering__pb2.ClearTamperResponse.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def ClearCredit(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/vending.v1.EngineeringService/ClearCredit',
+            vending_dot_v1_dot_engineering__pb2.ClearCreditRequest.SerializeToString,
+            vending_dot_v1_dot_engineering__pb2.ClearCreditResponse.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def LimitPhaseUnbalance(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/vending.v1.EngineeringService/LimitPhaseUnbalance',
+            vending_dot_v1_dot_engineering__pb2.LimitPhaseUnbalanceRequest.SerializeToString,
+            vending_dot_v1_dot_engineering__pb2.LimitPhaseUnbalanceResponse.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def TestMeter(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/vending.v1.EngineeringService/TestMeter',
+            vending_dot_v1_dot_engineering__pb2.TestMeterRequest.SerializeToString,
+            vending_dot_v1_dot_engineering__pb2.TestMeterResponse.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def ChangeMeterKey(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/vending.v1.EngineeringService/ChangeMeterKey',
+            vending_dot_v1_dot_engineering__pb2.ChangeMeterKeyRequest.SerializeToString,
+            vending_dot_v1_dot_engineering__pb2.ChangeMeterKeyResponse.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def ConfirmKeyChange(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/vending.v1.EngineeringService/ConfirmKeyChange',
+            vending_dot_v1_dot_engineering__pb2.ConfirmKeyChangeRequest.SerializeToString,
+            vending_dot_v1_dot_engineering__pb2.ConfirmKeyChangeResponse.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def BlockMeter(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/vending.v1.EngineeringService/BlockMeter',
+            vending_dot_v1_dot_engineering__pb2.BlockMeterRequest.SerializeToString,
+            vending_dot_v1_dot_engineering__pb2.BlockMeterResponse.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def UnblockMeter(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/vending.v1.EngineeringService/UnblockMeter',
+            vending_dot_v1_dot_engineering__pb2.UnblockMeterRequest.SerializeToString,
+            vending_dot_v1_dot_engineering__pb2.UnblockMeterResponse.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def ReportFault(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/vending.v1.EngineeringService/ReportFault',
+            vending_dot_v1_dot_engineering__pb2.ReportFaultRequest.SerializeToString,
+            vending_dot_v1_dot_engineering__pb2.ReportFaultResponse.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def CloseFault(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/vending.v1.EngineeringService/CloseFault',
+            vending_dot_v1_dot_engineering__pb2.CloseFaultRequest.SerializeToString,
+            vending_dot_v1_dot_engineering__pb2.CloseFaultResponse.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def ListFaults(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/vending.v1.EngineeringService/ListFaults',
+            vending_dot_v1_dot_engineering__pb2.ListFaultsRequest.SerializeToString,
+            vending_dot_v1_dot_engineering__pb2.ListFaultsResponse.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def SwapMeter(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/vending.v1.EngineeringService/SwapMeter',
+            vending_dot_v1_dot_engineering__pb2.SwapMeterRequest.SerializeToString,
+            vending_dot_v1_dot_engineering__pb2.SwapMeterResponse.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def TransferCredit(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/vending.v1.EngineeringService/TransferCredit',
+            vending_dot_v1_dot_engineering__pb2.TransferCreditRequest.SerializeToString,
+            vending_dot_v1_dot_engineering__pb2.TransferCreditResponse.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def RecordMove(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/vending.v1.EngineeringService/RecordMove',
+            vending_dot_v1_dot_engineering__pb2.RecordMoveRequest.SerializeToString,
+            vending_dot_v1_dot_engineering__pb2.RecordMoveResponse.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def IssueFreeCredit(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/vending.v1.EngineeringService/IssueFreeCredit',
+            vending_dot_v1_dot_engineering__pb2.IssueFreeCreditRequest.SerializeToString,
+            vending_dot_v1_dot_engineering__pb2.IssueFreeCreditResponse.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def ReplaceToken(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/vending.v1.EngineeringService/ReplaceToken',
+            vending_dot_v1_dot_engineering__pb2.ReplaceTokenRequest.SerializeToString,
+            vending_dot_v1_dot_engineering__pb2.ReplaceTokenResponse.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def StartCampaign(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/vending.v1.EngineeringService/StartCampaign',
+            vending_dot_v1_dot_engineering__pb2.StartCampaignRequest.SerializeToString,
+            vending_dot_v1_dot_engineering__pb2.StartCampaignResponse.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def StopCampaign(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/vending.v1.EngineeringService/StopCampaign',
+            vending_dot_v1_dot_engineering__pb2.StopCampaignRequest.SerializeToString,
+            vending_dot_v1_dot_engineering__pb2.StopCampaignResponse.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def ListCampaigns(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/vending.v1.EngineeringService/ListCampaigns',
+            vending_dot_v1_dot_engineering__pb2.ListCampaignsRequest.SerializeToString,
+            vending_dot_v1_dot_engineering__pb2.ListCampaignsResponse.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)

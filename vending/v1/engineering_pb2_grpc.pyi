@@ -5,6 +5,7 @@ isort:skip_file
 
 from collections import abc as _abc
 from grpc import aio as _aio
+from vending.v1 import engineering_pb2 as _engineering_pb2
 import abc as _abc_1
 import grpc as _grpc
 import sys
@@ -26,22 +27,344 @@ GRPC_GENERATED_VERSION: str
 GRPC_VERSION: str
 
 class EngineeringServiceStub:
-    """For technicians."""
+    """For technicians. Each change is recorded with who made it, why, and the work order.
+    No call here issues credit by itself: that waits for a second person in `ApprovalService`.
+    """
 
     @_typing.overload
     def __new__(cls, channel: _grpc.Channel) -> _Self: ...
     @_typing.overload
     def __new__(cls, channel: _aio.Channel) -> EngineeringServiceAsyncStub: ...
+    FindMeters: _grpc.UnaryUnaryMultiCallable[_engineering_pb2.FindMetersRequest, _engineering_pb2.FindMetersResponse]
+    """Meters by number, account, name or address, in order of number."""
+    GetMeter: _grpc.UnaryUnaryMultiCallable[_engineering_pb2.GetMeterRequest, _engineering_pb2.GetMeterResponse]
+    """A meter's key, capacity and state, and what waits to be confirmed."""
+    ListMeterTokens: _grpc.UnaryUnaryMultiCallable[_engineering_pb2.ListMeterTokensRequest, _engineering_pb2.ListMeterTokensResponse]
+    """A meter's engineering and key change tokens, newest first. Credit is left out."""
+    DecodeToken: _grpc.UnaryUnaryMultiCallable[_engineering_pb2.DecodeTokenRequest, _engineering_pb2.DecodeTokenResponse]
+    """Explain a token under the meter's present or earlier keys, and say what issued it."""
+    ChangeCapacity: _grpc.UnaryUnaryMultiCallable[_engineering_pb2.ChangeCapacityRequest, _engineering_pb2.ChangeCapacityResponse]
+    """Issue a power limit. An increase counts at once, and a decrease when it is confirmed."""
+    ConfirmCapacity: _grpc.UnaryUnaryMultiCallable[_engineering_pb2.ConfirmCapacityRequest, _engineering_pb2.ConfirmCapacityResponse]
+    """Say that the meter has taken its limit tokens, which makes a decrease count."""
+    ListUnconfirmedDecreases: _grpc.UnaryUnaryMultiCallable[_engineering_pb2.ListUnconfirmedDecreasesRequest, _engineering_pb2.ListUnconfirmedDecreasesResponse]
+    """Decreases that have been issued and do not count yet."""
+    ClearTamper: _grpc.UnaryUnaryMultiCallable[_engineering_pb2.ClearTamperRequest, _engineering_pb2.ClearTamperResponse]
+    """Issue a token that ends the tamper state."""
+    ClearCredit: _grpc.UnaryUnaryMultiCallable[_engineering_pb2.ClearCreditRequest, _engineering_pb2.ClearCreditResponse]
+    """Issue a token that wipes the meter's credit. Nothing is refunded."""
+    LimitPhaseUnbalance: _grpc.UnaryUnaryMultiCallable[_engineering_pb2.LimitPhaseUnbalanceRequest, _engineering_pb2.LimitPhaseUnbalanceResponse]
+    """Issue a limit on the difference between a three-phase supply's phases."""
+    TestMeter: _grpc.UnaryUnaryMultiCallable[_engineering_pb2.TestMeterRequest, _engineering_pb2.TestMeterResponse]
+    """Issue a token that runs tests or shows readings. It needs no key, and can be typed again."""
+    ChangeMeterKey: _grpc.UnaryUnaryMultiCallable[_engineering_pb2.ChangeMeterKeyRequest, _engineering_pb2.ChangeMeterKeyResponse]
+    """Move a meter to another key. From now on its tokens are under the new one."""
+    ConfirmKeyChange: _grpc.UnaryUnaryMultiCallable[_engineering_pb2.ConfirmKeyChangeRequest, _engineering_pb2.ConfirmKeyChangeResponse]
+    """Say that the meter has taken its key changes, so that receipts stop repeating them."""
+    BlockMeter: _grpc.UnaryUnaryMultiCallable[_engineering_pb2.BlockMeterRequest, _engineering_pb2.BlockMeterResponse]
+    """Stop all credit for a meter."""
+    UnblockMeter: _grpc.UnaryUnaryMultiCallable[_engineering_pb2.UnblockMeterRequest, _engineering_pb2.UnblockMeterResponse]
+    """Allow credit again."""
+    ReportFault: _grpc.UnaryUnaryMultiCallable[_engineering_pb2.ReportFaultRequest, _engineering_pb2.ReportFaultResponse]
+    """Put a fault on the list. Sales go on."""
+    CloseFault: _grpc.UnaryUnaryMultiCallable[_engineering_pb2.CloseFaultRequest, _engineering_pb2.CloseFaultResponse]
+    """Take a fault off the list. A swap closes the old meter's faults by itself."""
+    ListFaults: _grpc.UnaryUnaryMultiCallable[_engineering_pb2.ListFaultsRequest, _engineering_pb2.ListFaultsResponse]
+    """Reported faults, oldest first."""
+    SwapMeter: _grpc.UnaryUnaryMultiCallable[_engineering_pb2.SwapMeterRequest, _engineering_pb2.SwapMeterResponse]
+    """Put a new meter in an old one's place. The account keeps its month, free units and debts.
+    Until the new meter has been issued credit, send the swap again to correct its key.
+    """
+    TransferCredit: _grpc.UnaryUnaryMultiCallable[_engineering_pb2.TransferCreditRequest, _engineering_pb2.TransferCreditResponse]
+    """Ask to move a swapped-out meter's credit to the one in its place, once for each swap."""
+    RecordMove: _grpc.UnaryUnaryMultiCallable[_engineering_pb2.RecordMoveRequest, _engineering_pb2.RecordMoveResponse]
+    """Note that the occupant has moved house. Nothing is refunded: the credit stays on the meter."""
+    IssueFreeCredit: _grpc.UnaryUnaryMultiCallable[_engineering_pb2.IssueFreeCreditRequest, _engineering_pb2.IssueFreeCreditResponse]
+    """Ask for credit that nobody pays for. It does not move the account along the blocks."""
+    ReplaceToken: _grpc.UnaryUnaryMultiCallable[_engineering_pb2.ReplaceTokenRequest, _engineering_pb2.ReplaceTokenResponse]
+    """Ask to replace a credit token that a key change or a swap made useless, once."""
+    StartCampaign: _grpc.UnaryUnaryMultiCallable[_engineering_pb2.StartCampaignRequest, _engineering_pb2.StartCampaignResponse]
+    """Move every meter on a key to another, each at its next purchase or claim."""
+    StopCampaign: _grpc.UnaryUnaryMultiCallable[_engineering_pb2.StopCampaignRequest, _engineering_pb2.StopCampaignResponse]
+    """Move no more meters. Those that have moved stay moved."""
+    ListCampaigns: _grpc.UnaryUnaryMultiCallable[_engineering_pb2.ListCampaignsRequest, _engineering_pb2.ListCampaignsResponse]
+    """Campaigns with their progress, newest first."""
 
 @_typing.type_check_only
 class EngineeringServiceAsyncStub(EngineeringServiceStub):
-    """For technicians."""
+    """For technicians. Each change is recorded with who made it, why, and the work order.
+    No call here issues credit by itself: that waits for a second person in `ApprovalService`.
+    """
 
     def __init__(self, channel: _aio.Channel) -> None: ...
+    FindMeters: _aio.UnaryUnaryMultiCallable[_engineering_pb2.FindMetersRequest, _engineering_pb2.FindMetersResponse]  # type: ignore[assignment]
+    """Meters by number, account, name or address, in order of number."""
+    GetMeter: _aio.UnaryUnaryMultiCallable[_engineering_pb2.GetMeterRequest, _engineering_pb2.GetMeterResponse]  # type: ignore[assignment]
+    """A meter's key, capacity and state, and what waits to be confirmed."""
+    ListMeterTokens: _aio.UnaryUnaryMultiCallable[_engineering_pb2.ListMeterTokensRequest, _engineering_pb2.ListMeterTokensResponse]  # type: ignore[assignment]
+    """A meter's engineering and key change tokens, newest first. Credit is left out."""
+    DecodeToken: _aio.UnaryUnaryMultiCallable[_engineering_pb2.DecodeTokenRequest, _engineering_pb2.DecodeTokenResponse]  # type: ignore[assignment]
+    """Explain a token under the meter's present or earlier keys, and say what issued it."""
+    ChangeCapacity: _aio.UnaryUnaryMultiCallable[_engineering_pb2.ChangeCapacityRequest, _engineering_pb2.ChangeCapacityResponse]  # type: ignore[assignment]
+    """Issue a power limit. An increase counts at once, and a decrease when it is confirmed."""
+    ConfirmCapacity: _aio.UnaryUnaryMultiCallable[_engineering_pb2.ConfirmCapacityRequest, _engineering_pb2.ConfirmCapacityResponse]  # type: ignore[assignment]
+    """Say that the meter has taken its limit tokens, which makes a decrease count."""
+    ListUnconfirmedDecreases: _aio.UnaryUnaryMultiCallable[_engineering_pb2.ListUnconfirmedDecreasesRequest, _engineering_pb2.ListUnconfirmedDecreasesResponse]  # type: ignore[assignment]
+    """Decreases that have been issued and do not count yet."""
+    ClearTamper: _aio.UnaryUnaryMultiCallable[_engineering_pb2.ClearTamperRequest, _engineering_pb2.ClearTamperResponse]  # type: ignore[assignment]
+    """Issue a token that ends the tamper state."""
+    ClearCredit: _aio.UnaryUnaryMultiCallable[_engineering_pb2.ClearCreditRequest, _engineering_pb2.ClearCreditResponse]  # type: ignore[assignment]
+    """Issue a token that wipes the meter's credit. Nothing is refunded."""
+    LimitPhaseUnbalance: _aio.UnaryUnaryMultiCallable[_engineering_pb2.LimitPhaseUnbalanceRequest, _engineering_pb2.LimitPhaseUnbalanceResponse]  # type: ignore[assignment]
+    """Issue a limit on the difference between a three-phase supply's phases."""
+    TestMeter: _aio.UnaryUnaryMultiCallable[_engineering_pb2.TestMeterRequest, _engineering_pb2.TestMeterResponse]  # type: ignore[assignment]
+    """Issue a token that runs tests or shows readings. It needs no key, and can be typed again."""
+    ChangeMeterKey: _aio.UnaryUnaryMultiCallable[_engineering_pb2.ChangeMeterKeyRequest, _engineering_pb2.ChangeMeterKeyResponse]  # type: ignore[assignment]
+    """Move a meter to another key. From now on its tokens are under the new one."""
+    ConfirmKeyChange: _aio.UnaryUnaryMultiCallable[_engineering_pb2.ConfirmKeyChangeRequest, _engineering_pb2.ConfirmKeyChangeResponse]  # type: ignore[assignment]
+    """Say that the meter has taken its key changes, so that receipts stop repeating them."""
+    BlockMeter: _aio.UnaryUnaryMultiCallable[_engineering_pb2.BlockMeterRequest, _engineering_pb2.BlockMeterResponse]  # type: ignore[assignment]
+    """Stop all credit for a meter."""
+    UnblockMeter: _aio.UnaryUnaryMultiCallable[_engineering_pb2.UnblockMeterRequest, _engineering_pb2.UnblockMeterResponse]  # type: ignore[assignment]
+    """Allow credit again."""
+    ReportFault: _aio.UnaryUnaryMultiCallable[_engineering_pb2.ReportFaultRequest, _engineering_pb2.ReportFaultResponse]  # type: ignore[assignment]
+    """Put a fault on the list. Sales go on."""
+    CloseFault: _aio.UnaryUnaryMultiCallable[_engineering_pb2.CloseFaultRequest, _engineering_pb2.CloseFaultResponse]  # type: ignore[assignment]
+    """Take a fault off the list. A swap closes the old meter's faults by itself."""
+    ListFaults: _aio.UnaryUnaryMultiCallable[_engineering_pb2.ListFaultsRequest, _engineering_pb2.ListFaultsResponse]  # type: ignore[assignment]
+    """Reported faults, oldest first."""
+    SwapMeter: _aio.UnaryUnaryMultiCallable[_engineering_pb2.SwapMeterRequest, _engineering_pb2.SwapMeterResponse]  # type: ignore[assignment]
+    """Put a new meter in an old one's place. The account keeps its month, free units and debts.
+    Until the new meter has been issued credit, send the swap again to correct its key.
+    """
+    TransferCredit: _aio.UnaryUnaryMultiCallable[_engineering_pb2.TransferCreditRequest, _engineering_pb2.TransferCreditResponse]  # type: ignore[assignment]
+    """Ask to move a swapped-out meter's credit to the one in its place, once for each swap."""
+    RecordMove: _aio.UnaryUnaryMultiCallable[_engineering_pb2.RecordMoveRequest, _engineering_pb2.RecordMoveResponse]  # type: ignore[assignment]
+    """Note that the occupant has moved house. Nothing is refunded: the credit stays on the meter."""
+    IssueFreeCredit: _aio.UnaryUnaryMultiCallable[_engineering_pb2.IssueFreeCreditRequest, _engineering_pb2.IssueFreeCreditResponse]  # type: ignore[assignment]
+    """Ask for credit that nobody pays for. It does not move the account along the blocks."""
+    ReplaceToken: _aio.UnaryUnaryMultiCallable[_engineering_pb2.ReplaceTokenRequest, _engineering_pb2.ReplaceTokenResponse]  # type: ignore[assignment]
+    """Ask to replace a credit token that a key change or a swap made useless, once."""
+    StartCampaign: _aio.UnaryUnaryMultiCallable[_engineering_pb2.StartCampaignRequest, _engineering_pb2.StartCampaignResponse]  # type: ignore[assignment]
+    """Move every meter on a key to another, each at its next purchase or claim."""
+    StopCampaign: _aio.UnaryUnaryMultiCallable[_engineering_pb2.StopCampaignRequest, _engineering_pb2.StopCampaignResponse]  # type: ignore[assignment]
+    """Move no more meters. Those that have moved stay moved."""
+    ListCampaigns: _aio.UnaryUnaryMultiCallable[_engineering_pb2.ListCampaignsRequest, _engineering_pb2.ListCampaignsResponse]  # type: ignore[assignment]
+    """Campaigns with their progress, newest first."""
 
 class EngineeringServiceServicer(metaclass=_abc_1.ABCMeta):
-    """For technicians."""
+    """For technicians. Each change is recorded with who made it, why, and the work order.
+    No call here issues credit by itself: that waits for a second person in `ApprovalService`.
+    """
 
-    ...
+    @_abc_1.abstractmethod
+    def FindMeters(
+        self,
+        request: _engineering_pb2.FindMetersRequest,
+        context: _ServicerContext,
+    ) -> _typing.Union[_engineering_pb2.FindMetersResponse, _abc.Awaitable[_engineering_pb2.FindMetersResponse]]:
+        """Meters by number, account, name or address, in order of number."""
+
+    @_abc_1.abstractmethod
+    def GetMeter(
+        self,
+        request: _engineering_pb2.GetMeterRequest,
+        context: _ServicerContext,
+    ) -> _typing.Union[_engineering_pb2.GetMeterResponse, _abc.Awaitable[_engineering_pb2.GetMeterResponse]]:
+        """A meter's key, capacity and state, and what waits to be confirmed."""
+
+    @_abc_1.abstractmethod
+    def ListMeterTokens(
+        self,
+        request: _engineering_pb2.ListMeterTokensRequest,
+        context: _ServicerContext,
+    ) -> _typing.Union[_engineering_pb2.ListMeterTokensResponse, _abc.Awaitable[_engineering_pb2.ListMeterTokensResponse]]:
+        """A meter's engineering and key change tokens, newest first. Credit is left out."""
+
+    @_abc_1.abstractmethod
+    def DecodeToken(
+        self,
+        request: _engineering_pb2.DecodeTokenRequest,
+        context: _ServicerContext,
+    ) -> _typing.Union[_engineering_pb2.DecodeTokenResponse, _abc.Awaitable[_engineering_pb2.DecodeTokenResponse]]:
+        """Explain a token under the meter's present or earlier keys, and say what issued it."""
+
+    @_abc_1.abstractmethod
+    def ChangeCapacity(
+        self,
+        request: _engineering_pb2.ChangeCapacityRequest,
+        context: _ServicerContext,
+    ) -> _typing.Union[_engineering_pb2.ChangeCapacityResponse, _abc.Awaitable[_engineering_pb2.ChangeCapacityResponse]]:
+        """Issue a power limit. An increase counts at once, and a decrease when it is confirmed."""
+
+    @_abc_1.abstractmethod
+    def ConfirmCapacity(
+        self,
+        request: _engineering_pb2.ConfirmCapacityRequest,
+        context: _ServicerContext,
+    ) -> _typing.Union[_engineering_pb2.ConfirmCapacityResponse, _abc.Awaitable[_engineering_pb2.ConfirmCapacityResponse]]:
+        """Say that the meter has taken its limit tokens, which makes a decrease count."""
+
+    @_abc_1.abstractmethod
+    def ListUnconfirmedDecreases(
+        self,
+        request: _engineering_pb2.ListUnconfirmedDecreasesRequest,
+        context: _ServicerContext,
+    ) -> _typing.Union[_engineering_pb2.ListUnconfirmedDecreasesResponse, _abc.Awaitable[_engineering_pb2.ListUnconfirmedDecreasesResponse]]:
+        """Decreases that have been issued and do not count yet."""
+
+    @_abc_1.abstractmethod
+    def ClearTamper(
+        self,
+        request: _engineering_pb2.ClearTamperRequest,
+        context: _ServicerContext,
+    ) -> _typing.Union[_engineering_pb2.ClearTamperResponse, _abc.Awaitable[_engineering_pb2.ClearTamperResponse]]:
+        """Issue a token that ends the tamper state."""
+
+    @_abc_1.abstractmethod
+    def ClearCredit(
+        self,
+        request: _engineering_pb2.ClearCreditRequest,
+        context: _ServicerContext,
+    ) -> _typing.Union[_engineering_pb2.ClearCreditResponse, _abc.Awaitable[_engineering_pb2.ClearCreditResponse]]:
+        """Issue a token that wipes the meter's credit. Nothing is refunded."""
+
+    @_abc_1.abstractmethod
+    def LimitPhaseUnbalance(
+        self,
+        request: _engineering_pb2.LimitPhaseUnbalanceRequest,
+        context: _ServicerContext,
+    ) -> _typing.Union[_engineering_pb2.LimitPhaseUnbalanceResponse, _abc.Awaitable[_engineering_pb2.LimitPhaseUnbalanceResponse]]:
+        """Issue a limit on the difference between a three-phase supply's phases."""
+
+    @_abc_1.abstractmethod
+    def TestMeter(
+        self,
+        request: _engineering_pb2.TestMeterRequest,
+        context: _ServicerContext,
+    ) -> _typing.Union[_engineering_pb2.TestMeterResponse, _abc.Awaitable[_engineering_pb2.TestMeterResponse]]:
+        """Issue a token that runs tests or shows readings. It needs no key, and can be typed again."""
+
+    @_abc_1.abstractmethod
+    def ChangeMeterKey(
+        self,
+        request: _engineering_pb2.ChangeMeterKeyRequest,
+        context: _ServicerContext,
+    ) -> _typing.Union[_engineering_pb2.ChangeMeterKeyResponse, _abc.Awaitable[_engineering_pb2.ChangeMeterKeyResponse]]:
+        """Move a meter to another key. From now on its tokens are under the new one."""
+
+    @_abc_1.abstractmethod
+    def ConfirmKeyChange(
+        self,
+        request: _engineering_pb2.ConfirmKeyChangeRequest,
+        context: _ServicerContext,
+    ) -> _typing.Union[_engineering_pb2.ConfirmKeyChangeResponse, _abc.Awaitable[_engineering_pb2.ConfirmKeyChangeResponse]]:
+        """Say that the meter has taken its key changes, so that receipts stop repeating them."""
+
+    @_abc_1.abstractmethod
+    def BlockMeter(
+        self,
+        request: _engineering_pb2.BlockMeterRequest,
+        context: _ServicerContext,
+    ) -> _typing.Union[_engineering_pb2.BlockMeterResponse, _abc.Awaitable[_engineering_pb2.BlockMeterResponse]]:
+        """Stop all credit for a meter."""
+
+    @_abc_1.abstractmethod
+    def UnblockMeter(
+        self,
+        request: _engineering_pb2.UnblockMeterRequest,
+        context: _ServicerContext,
+    ) -> _typing.Union[_engineering_pb2.UnblockMeterResponse, _abc.Awaitable[_engineering_pb2.UnblockMeterResponse]]:
+        """Allow credit again."""
+
+    @_abc_1.abstractmethod
+    def ReportFault(
+        self,
+        request: _engineering_pb2.ReportFaultRequest,
+        context: _ServicerContext,
+    ) -> _typing.Union[_engineering_pb2.ReportFaultResponse, _abc.Awaitable[_engineering_pb2.ReportFaultResponse]]:
+        """Put a fault on the list. Sales go on."""
+
+    @_abc_1.abstractmethod
+    def CloseFault(
+        self,
+        request: _engineering_pb2.CloseFaultRequest,
+        context: _ServicerContext,
+    ) -> _typing.Union[_engineering_pb2.CloseFaultResponse, _abc.Awaitable[_engineering_pb2.CloseFaultResponse]]:
+        """Take a fault off the list. A swap closes the old meter's faults by itself."""
+
+    @_abc_1.abstractmethod
+    def ListFaults(
+        self,
+        request: _engineering_pb2.ListFaultsRequest,
+        context: _ServicerContext,
+    ) -> _typing.Union[_engineering_pb2.ListFaultsResponse, _abc.Awaitable[_engineering_pb2.ListFaultsResponse]]:
+        """Reported faults, oldest first."""
+
+    @_abc_1.abstractmethod
+    def SwapMeter(
+        self,
+        request: _engineering_pb2.SwapMeterRequest,
+        context: _ServicerContext,
+    ) -> _typing.Union[_engineering_pb2.SwapMeterResponse, _abc.Awaitable[_engineering_pb2.SwapMeterResponse]]:
+        """Put a new meter in an old one's place. The account keeps its month, free units and debts.
+        Until the new meter has been issued credit, send the swap again to correct its key.
+        """
+
+    @_abc_1.abstractmethod
+    def TransferCredit(
+        self,
+        request: _engineering_pb2.TransferCreditRequest,
+        context: _ServicerContext,
+    ) -> _typing.Union[_engineering_pb2.TransferCreditResponse, _abc.Awaitable[_engineering_pb2.TransferCreditResponse]]:
+        """Ask to move a swapped-out meter's credit to the one in its place, once for each swap."""
+
+    @_abc_1.abstractmethod
+    def RecordMove(
+        self,
+        request: _engineering_pb2.RecordMoveRequest,
+        context: _ServicerContext,
+    ) -> _typing.Union[_engineering_pb2.RecordMoveResponse, _abc.Awaitable[_engineering_pb2.RecordMoveResponse]]:
+        """Note that the occupant has moved house. Nothing is refunded: the credit stays on the meter."""
+
+    @_abc_1.abstractmethod
+    def IssueFreeCredit(
+        self,
+        request: _engineering_pb2.IssueFreeCreditRequest,
+        context: _ServicerContext,
+    ) -> _typing.Union[_engineering_pb2.IssueFreeCreditResponse, _abc.Awaitable[_engineering_pb2.IssueFreeCreditResponse]]:
+        """Ask for credit that nobody pays for. It does not move the account along the blocks."""
+
+    @_abc_1.abstractmethod
+    def ReplaceToken(
+        self,
+        request: _engineering_pb2.ReplaceTokenRequest,
+        context: _ServicerContext,
+    ) -> _typing.Union[_engineering_pb2.ReplaceTokenResponse, _abc.Awaitable[_engineering_pb2.ReplaceTokenResponse]]:
+        """Ask to replace a credit token that a key change or a swap made useless, once."""
+
+    @_abc_1.abstractmethod
+    def StartCampaign(
+        self,
+        request: _engineering_pb2.StartCampaignRequest,
+        context: _ServicerContext,
+    ) -> _typing.Union[_engineering_pb2.StartCampaignResponse, _abc.Awaitable[_engineering_pb2.StartCampaignResponse]]:
+        """Move every meter on a key to another, each at its next purchase or claim."""
+
+    @_abc_1.abstractmethod
+    def StopCampaign(
+        self,
+        request: _engineering_pb2.StopCampaignRequest,
+        context: _ServicerContext,
+    ) -> _typing.Union[_engineering_pb2.StopCampaignResponse, _abc.Awaitable[_engineering_pb2.StopCampaignResponse]]:
+        """Move no more meters. Those that have moved stay moved."""
+
+    @_abc_1.abstractmethod
+    def ListCampaigns(
+        self,
+        request: _engineering_pb2.ListCampaignsRequest,
+        context: _ServicerContext,
+    ) -> _typing.Union[_engineering_pb2.ListCampaignsResponse, _abc.Awaitable[_engineering_pb2.ListCampaignsResponse]]:
+        """Campaigns with their progress, newest first."""
 
 def add_EngineeringServiceServicer_to_server(servicer: EngineeringServiceServicer, server: _typing.Union[_grpc.Server, _aio.Server]) -> None: ...

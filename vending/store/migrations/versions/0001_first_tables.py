@@ -50,6 +50,14 @@ def upgrade() -> None:
         sa.PrimaryKeyConstraint("id", name="pk_campaigns"),
     )
     op.create_table(
+        "credit_transfers",
+        sa.Column("id", NUMBER, nullable=False, autoincrement=False),
+        sa.Column("swap_id", NUMBER, nullable=False),
+        sa.Column("event_id", NUMBER, nullable=False),
+        sa.PrimaryKeyConstraint("id", name="pk_credit_transfers"),
+    )
+    op.create_index("ix_credit_transfers_swap_id", "credit_transfers", ["swap_id"], unique=True)
+    op.create_table(
         "droughts",
         sa.Column("id", NUMBER, nullable=False, autoincrement=False),
         sa.Column("tariff_id", TEXT, nullable=False),
@@ -79,6 +87,19 @@ def upgrade() -> None:
         postgresql_where=sa.text("account IS NOT NULL"),
     )
     op.create_index("ix_events_at_ms", "events", ["at_ms"])
+    op.create_table(
+        "faults",
+        sa.Column("event_id", NUMBER, nullable=False, autoincrement=False),
+        sa.Column("at_ms", NUMBER, nullable=False),
+        sa.Column("meter_number", TEXT, nullable=False),
+        sa.Column("description", TEXT, nullable=False),
+        sa.Column("reported_by", TEXT, nullable=False),
+        sa.Column("work_order", TEXT, nullable=False),
+        sa.Column("closed_ms", NUMBER),
+        sa.Column("closed_by", TEXT, nullable=False),
+        sa.PrimaryKeyConstraint("event_id", name="pk_faults"),
+    )
+    op.create_index("ix_faults_meter_number", "faults", ["meter_number"])
     op.create_table(
         "links",
         sa.Column("id", NUMBER, nullable=False, autoincrement=False),
@@ -135,6 +156,14 @@ def upgrade() -> None:
         sa.Column("details", TEXT, nullable=False),
         sa.PrimaryKeyConstraint("id", name="pk_proposals"),
     )
+    op.create_table(
+        "replacements",
+        sa.Column("id", NUMBER, nullable=False, autoincrement=False),
+        sa.Column("token_id", NUMBER, nullable=False),
+        sa.Column("event_id", NUMBER, nullable=False),
+        sa.PrimaryKeyConstraint("id", name="pk_replacements"),
+    )
+    op.create_index("ix_replacements_token_id", "replacements", ["token_id"], unique=True)
     op.create_table(
         "requests",
         sa.Column("id", NUMBER, nullable=False, autoincrement=False),
@@ -223,6 +252,17 @@ def upgrade() -> None:
     op.create_index("ix_supply_changes_account", "supply_changes", ["account"])
     op.create_index("ix_supply_changes_at_ms", "supply_changes", ["at_ms"])
     op.create_table(
+        "swaps",
+        sa.Column("id", NUMBER, nullable=False, autoincrement=False),
+        sa.Column("at_ms", NUMBER, nullable=False),
+        sa.Column("event_id", NUMBER, nullable=False),
+        sa.Column("account", TEXT, nullable=False),
+        sa.Column("old_meter", TEXT, nullable=False),
+        sa.Column("new_meter", TEXT, nullable=False),
+        sa.PrimaryKeyConstraint("id", name="pk_swaps"),
+    )
+    op.create_index("ix_swaps_old_meter", "swaps", ["old_meter"])
+    op.create_table(
         "tariff_policies",
         sa.Column("tariff_id", TEXT, nullable=False),
         sa.Column("normal_tariff_id", TEXT, nullable=False),
@@ -273,6 +313,16 @@ def upgrade() -> None:
         sqlite_where=sa.text("sale_id IS NOT NULL"),
         postgresql_where=sa.text("sale_id IS NOT NULL"),
     )
+    op.create_table(
+        "unconfirmed_limits",
+        sa.Column("event_id", NUMBER, nullable=False, autoincrement=False),
+        sa.Column("account", TEXT, nullable=False),
+        sa.Column("meter_number", TEXT, nullable=False),
+        sa.Column("amps", NUMBER, nullable=False),
+        sa.Column("awaited", sa.Boolean, nullable=False),
+        sa.PrimaryKeyConstraint("event_id", name="pk_unconfirmed_limits"),
+    )
+    op.create_index("ix_unconfirmed_limits_account", "unconfirmed_limits", ["account"])
     op.create_table(
         "vending_keys",
         sa.Column("name", TEXT, nullable=False),
