@@ -22,15 +22,76 @@ _runtime_version.ValidateProtobufRuntimeVersion(
 _sym_db = _symbol_database.Default()
 
 
+from google.protobuf import timestamp_pb2 as google_dot_protobuf_dot_timestamp__pb2
+from vending.v1 import access_pb2 as vending_dot_v1_dot_access__pb2
+from vending.v1 import approvals_pb2 as vending_dot_v1_dot_approvals__pb2
 
 
-DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x16vending/v1/books.proto\x12\nvending.v12\x0e\n\x0c\x42ooksServiceb\x06proto3')
+DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x16vending/v1/books.proto\x12\nvending.v1\x1a\x1fgoogle/protobuf/timestamp.proto\x1a\x17vending/v1/access.proto\x1a\x1avending/v1/approvals.proto\"\xa3\x01\n\x10RunReportRequest\x12$\n\x04kind\x18\x01 \x01(\x0e\x32\x16.vending.v1.ReportKind\x12\x11\n\tfrom_date\x18\x02 \x01(\t\x12\x0f\n\x07to_date\x18\x03 \x01(\t\x12\x0e\n\x06vendor\x18\x04 \x01(\t\x12\x11\n\ttariff_id\x18\x05 \x01(\t\x12\x0f\n\x07\x61\x63\x63ount\x18\x06 \x01(\t\x12\x11\n\tidle_days\x18\x07 \x01(\x05\"\x98\x01\n\x11RunReportResponse\x12\r\n\x05title\x18\x01 \x01(\t\x12)\n\x07\x63olumns\x18\x02 \x03(\x0b\x32\x18.vending.v1.ReportColumn\x12#\n\x04rows\x18\x03 \x03(\x0b\x32\x15.vending.v1.ReportRow\x12$\n\x05total\x18\x04 \x01(\x0b\x32\x15.vending.v1.ReportRow\"Q\n\x0cReportColumn\x12\x0c\n\x04name\x18\x01 \x01(\t\x12\x0f\n\x07heading\x18\x02 \x01(\t\x12\"\n\x04type\x18\x03 \x01(\x0e\x32\x14.vending.v1.CellType\"\x1a\n\tReportRow\x12\r\n\x05\x63\x65lls\x18\x01 \x03(\t\"\xd2\x01\n\nCorrection\x12\x0f\n\x07\x61\x63\x63ount\x18\x01 \x01(\t\x12\x11\n\ttariff_id\x18\x02 \x01(\t\x12\x11\n\tfrom_date\x18\x03 \x01(\t\x12\x0f\n\x07to_date\x18\x04 \x01(\t\x12\x19\n\x0fright_tariff_id\x18\x05 \x01(\tH\x00\x12#\n\x11right_tariff_text\x18\x06 \x01(\tB\x06\xa8\xbb\x18\x80\x80\x10H\x00\x12\x11\n\ttampering\x18\x07 \x01(\x08\x12\x0f\n\x07percent\x18\x08 \x01(\t\x12\x0e\n\x06reason\x18\t \x01(\tB\x08\n\x06prices\"\xb5\x02\n\x0e\x43orrectionPlan\x12*\n\ncorrection\x18\x01 \x01(\x0b\x32\x16.vending.v1.Correction\x12\x41\n\x0ctariff_texts\x18\x02 \x03(\x0b\x32+.vending.v1.CorrectionPlan.TariffTextsEntry\x12\x18\n\x10refund_from_date\x18\x03 \x01(\t\x12\x1a\n\x12recovery_from_date\x18\x04 \x01(\t\x12-\n\tplan_time\x18\x05 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12\x1b\n\x13\x66ree_units_max_amps\x18\x06 \x01(\x05\x1a\x32\n\x10TariffTextsEntry\x12\x0b\n\x03key\x18\x01 \x01(\t\x12\r\n\x05value\x18\x02 \x01(\t:\x02\x38\x01\"\x80\x01\n\x11\x41\x63\x63ountCorrection\x12\x0f\n\x07\x61\x63\x63ount\x18\x01 \x01(\t\x12\r\n\x05sales\x18\x02 \x01(\x03\x12\x1a\n\x12undercharged_cents\x18\x03 \x01(\x03\x12\x19\n\x11overcharged_cents\x18\x04 \x01(\x03\x12\x14\n\x0crefund_units\x18\x05 \x01(\t\"\x80\x01\n\x10\x43orrectionTotals\x12\x10\n\x08\x61\x63\x63ounts\x18\x01 \x01(\x03\x12\r\n\x05sales\x18\x02 \x01(\x03\x12\x1a\n\x12undercharged_cents\x18\x03 \x01(\x03\x12\x19\n\x11overcharged_cents\x18\x04 \x01(\x03\x12\x14\n\x0crefund_units\x18\x05 \x01(\t\"F\n\x18PreviewCorrectionRequest\x12*\n\ncorrection\x18\x01 \x01(\x0b\x32\x16.vending.v1.Correction\"\xa1\x01\n\x19PreviewCorrectionResponse\x12/\n\x08\x61\x63\x63ounts\x18\x01 \x03(\x0b\x32\x1d.vending.v1.AccountCorrection\x12,\n\x06totals\x18\x02 \x01(\x0b\x32\x1c.vending.v1.CorrectionTotals\x12\x16\n\x0eneeds_approval\x18\x03 \x01(\x08\x12\r\n\x05notes\x18\x04 \x03(\t\"\x86\x01\n\x16\x41pplyCorrectionRequest\x12\x19\n\nrequest_id\x18\x01 \x01(\tB\x05\xa8\xbb\x18\x80\x01\x12,\n\ncorrection\x18\x02 \x01(\x0b\x32\x16.vending.v1.CorrectionH\x00\x12\x1b\n\x11\x63orrection_number\x18\x03 \x01(\x03H\x00\x42\x06\n\x04what\"\xbb\x01\n\x17\x41pplyCorrectionResponse\x12\x19\n\x11\x63orrection_number\x18\x01 \x01(\x03\x12/\n\x08\x61\x63\x63ounts\x18\x02 \x03(\x0b\x32\x1d.vending.v1.AccountCorrection\x12&\n\x08\x61pproval\x18\x03 \x01(\x0b\x32\x14.vending.v1.Approval\x12,\n\x06totals\x18\x04 \x01(\x0b\x32\x1c.vending.v1.CorrectionTotals\")\n\tChainHead\x12\x0f\n\x07link_id\x18\x01 \x01(\t\x12\x0b\n\x03mac\x18\x02 \x01(\t\"\x15\n\x13GetAuditHeadRequest\"<\n\x14GetAuditHeadResponse\x12$\n\x05heads\x18\x01 \x03(\x0b\x32\x15.vending.v1.ChainHead\":\n\x12VerifyAuditRequest\x12$\n\x05heads\x18\x01 \x03(\x0b\x32\x15.vending.v1.ChainHead\"\x92\x01\n\x13VerifyAuditResponse\x12\r\n\x05links\x18\x01 \x01(\x03\x12\x0c\n\x04rows\x18\x02 \x01(\x03\x12\x0c\n\x04\x64one\x18\x03 \x01(\x08\x12\r\n\x05\x63lean\x18\x04 \x01(\x08\x12*\n\x08\x66indings\x18\x05 \x03(\x0b\x32\x18.vending.v1.AuditFinding\x12\x15\n\rmore_findings\x18\x06 \x01(\x08\"9\n\x0c\x41uditFinding\x12\r\n\x05table\x18\x01 \x01(\t\x12\x0b\n\x03row\x18\x02 \x01(\t\x12\r\n\x05\x66\x61ult\x18\x03 \x01(\t*\xf2\x02\n\nReportKind\x12\x1b\n\x17REPORT_KIND_UNSPECIFIED\x10\x00\x12\x15\n\x11REPORT_KIND_HOURS\x10\x01\x12\x14\n\x10REPORT_KIND_DAYS\x10\x02\x12\x17\n\x13REPORT_KIND_VENDORS\x10\x03\x12\x17\n\x13REPORT_KIND_TARIFFS\x10\x04\x12\x16\n\x12REPORT_KIND_BLOCKS\x10\x05\x12\x13\n\x0fREPORT_KIND_VAT\x10\x06\x12\x17\n\x13REPORT_KIND_SUBSIDY\x10\x07\x12\x17\n\x13REPORT_KIND_ARREARS\x10\x08\x12\x19\n\x15REPORT_KIND_STATEMENT\x10\t\x12\x1b\n\x17REPORT_KIND_IDLE_METERS\x10\n\x12\x1a\n\x16REPORT_KIND_EXCEPTIONS\x10\x0b\x12\x1d\n\x19REPORT_KIND_TRIAL_BALANCE\x10\x0c\x12\x16\n\x12REPORT_KIND_EVENTS\x10\r*\xa0\x01\n\x08\x43\x65llType\x12\x19\n\x15\x43\x45LL_TYPE_UNSPECIFIED\x10\x00\x12\x12\n\x0e\x43\x45LL_TYPE_TEXT\x10\x01\x12\x13\n\x0f\x43\x45LL_TYPE_COUNT\x10\x02\x12\x13\n\x0f\x43\x45LL_TYPE_CENTS\x10\x03\x12\x13\n\x0f\x43\x45LL_TYPE_UNITS\x10\x04\x12\x12\n\x0e\x43\x45LL_TYPE_DATE\x10\x05\x12\x12\n\x0e\x43\x45LL_TYPE_TIME\x10\x06\x32\xf9\x03\n\x0c\x42ooksService\x12V\n\tRunReport\x12\x1c.vending.v1.RunReportRequest\x1a\x1d.vending.v1.RunReportResponse\"\n\x90\x02\x01\xa2\xbb\x18\x03\x04\x03\x05\x30\x01\x12n\n\x11PreviewCorrection\x12$.vending.v1.PreviewCorrectionRequest\x1a%.vending.v1.PreviewCorrectionResponse\"\n\x90\x02\x01\xa2\xbb\x18\x03\x04\x03\x05\x30\x01\x12\x64\n\x0f\x41pplyCorrection\x12\".vending.v1.ApplyCorrectionRequest\x1a#.vending.v1.ApplyCorrectionResponse\"\x06\xa2\xbb\x18\x02\x04\x03\x30\x01\x12\\\n\x0bVerifyAudit\x12\x1e.vending.v1.VerifyAuditRequest\x1a\x1f.vending.v1.VerifyAuditResponse\"\n\x90\x02\x01\xa2\xbb\x18\x03\x04\x03\x05\x30\x01\x12]\n\x0cGetAuditHead\x12\x1f.vending.v1.GetAuditHeadRequest\x1a .vending.v1.GetAuditHeadResponse\"\n\x90\x02\x01\xa2\xbb\x18\x03\x04\x03\x05\x62\x06proto3')
 
 _globals = globals()
 _builder.BuildMessageAndEnumDescriptors(DESCRIPTOR, _globals)
 _builder.BuildTopDescriptorsAndMessages(DESCRIPTOR, 'vending.v1.books_pb2', _globals)
 if not _descriptor._USE_C_DESCRIPTORS:
   DESCRIPTOR._loaded_options = None
-  _globals['_BOOKSSERVICE']._serialized_start=38
-  _globals['_BOOKSSERVICE']._serialized_end=52
+  _globals['_CORRECTION'].fields_by_name['right_tariff_text']._loaded_options = None
+  _globals['_CORRECTION'].fields_by_name['right_tariff_text']._serialized_options = b'\250\273\030\200\200\020'
+  _globals['_CORRECTIONPLAN_TARIFFTEXTSENTRY']._loaded_options = None
+  _globals['_CORRECTIONPLAN_TARIFFTEXTSENTRY']._serialized_options = b'8\001'
+  _globals['_APPLYCORRECTIONREQUEST'].fields_by_name['request_id']._loaded_options = None
+  _globals['_APPLYCORRECTIONREQUEST'].fields_by_name['request_id']._serialized_options = b'\250\273\030\200\001'
+  _globals['_BOOKSSERVICE'].methods_by_name['RunReport']._loaded_options = None
+  _globals['_BOOKSSERVICE'].methods_by_name['RunReport']._serialized_options = b'\220\002\001\242\273\030\003\004\003\005'
+  _globals['_BOOKSSERVICE'].methods_by_name['PreviewCorrection']._loaded_options = None
+  _globals['_BOOKSSERVICE'].methods_by_name['PreviewCorrection']._serialized_options = b'\220\002\001\242\273\030\003\004\003\005'
+  _globals['_BOOKSSERVICE'].methods_by_name['ApplyCorrection']._loaded_options = None
+  _globals['_BOOKSSERVICE'].methods_by_name['ApplyCorrection']._serialized_options = b'\242\273\030\002\004\003'
+  _globals['_BOOKSSERVICE'].methods_by_name['VerifyAudit']._loaded_options = None
+  _globals['_BOOKSSERVICE'].methods_by_name['VerifyAudit']._serialized_options = b'\220\002\001\242\273\030\003\004\003\005'
+  _globals['_BOOKSSERVICE'].methods_by_name['GetAuditHead']._loaded_options = None
+  _globals['_BOOKSSERVICE'].methods_by_name['GetAuditHead']._serialized_options = b'\220\002\001\242\273\030\003\004\003\005'
+  _globals['_REPORTKIND']._serialized_start=2303
+  _globals['_REPORTKIND']._serialized_end=2673
+  _globals['_CELLTYPE']._serialized_start=2676
+  _globals['_CELLTYPE']._serialized_end=2836
+  _globals['_RUNREPORTREQUEST']._serialized_start=125
+  _globals['_RUNREPORTREQUEST']._serialized_end=288
+  _globals['_RUNREPORTRESPONSE']._serialized_start=291
+  _globals['_RUNREPORTRESPONSE']._serialized_end=443
+  _globals['_REPORTCOLUMN']._serialized_start=445
+  _globals['_REPORTCOLUMN']._serialized_end=526
+  _globals['_REPORTROW']._serialized_start=528
+  _globals['_REPORTROW']._serialized_end=554
+  _globals['_CORRECTION']._serialized_start=557
+  _globals['_CORRECTION']._serialized_end=767
+  _globals['_CORRECTIONPLAN']._serialized_start=770
+  _globals['_CORRECTIONPLAN']._serialized_end=1079
+  _globals['_CORRECTIONPLAN_TARIFFTEXTSENTRY']._serialized_start=1029
+  _globals['_CORRECTIONPLAN_TARIFFTEXTSENTRY']._serialized_end=1079
+  _globals['_ACCOUNTCORRECTION']._serialized_start=1082
+  _globals['_ACCOUNTCORRECTION']._serialized_end=1210
+  _globals['_CORRECTIONTOTALS']._serialized_start=1213
+  _globals['_CORRECTIONTOTALS']._serialized_end=1341
+  _globals['_PREVIEWCORRECTIONREQUEST']._serialized_start=1343
+  _globals['_PREVIEWCORRECTIONREQUEST']._serialized_end=1413
+  _globals['_PREVIEWCORRECTIONRESPONSE']._serialized_start=1416
+  _globals['_PREVIEWCORRECTIONRESPONSE']._serialized_end=1577
+  _globals['_APPLYCORRECTIONREQUEST']._serialized_start=1580
+  _globals['_APPLYCORRECTIONREQUEST']._serialized_end=1714
+  _globals['_APPLYCORRECTIONRESPONSE']._serialized_start=1717
+  _globals['_APPLYCORRECTIONRESPONSE']._serialized_end=1904
+  _globals['_CHAINHEAD']._serialized_start=1906
+  _globals['_CHAINHEAD']._serialized_end=1947
+  _globals['_GETAUDITHEADREQUEST']._serialized_start=1949
+  _globals['_GETAUDITHEADREQUEST']._serialized_end=1970
+  _globals['_GETAUDITHEADRESPONSE']._serialized_start=1972
+  _globals['_GETAUDITHEADRESPONSE']._serialized_end=2032
+  _globals['_VERIFYAUDITREQUEST']._serialized_start=2034
+  _globals['_VERIFYAUDITREQUEST']._serialized_end=2092
+  _globals['_VERIFYAUDITRESPONSE']._serialized_start=2095
+  _globals['_VERIFYAUDITRESPONSE']._serialized_end=2241
+  _globals['_AUDITFINDING']._serialized_start=2243
+  _globals['_AUDITFINDING']._serialized_end=2300
+  _globals['_BOOKSSERVICE']._serialized_start=2839
+  _globals['_BOOKSSERVICE']._serialized_end=3344
 # @@protoc_insertion_point(module_scope)

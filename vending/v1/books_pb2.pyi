@@ -3,6 +3,771 @@
 isort:skip_file
 """
 
+from collections import abc as _abc
 from google.protobuf import descriptor as _descriptor
+from google.protobuf import message as _message
+from google.protobuf import timestamp_pb2 as _timestamp_pb2
+from google.protobuf.internal import containers as _containers
+from google.protobuf.internal import enum_type_wrapper as _enum_type_wrapper
+from vending.v1 import approvals_pb2 as _approvals_pb2
+import builtins as _builtins
+import sys
+import typing as _typing
+
+if sys.version_info >= (3, 11):
+    from typing import TypeAlias as _TypeAlias, Never as _Never
+else:
+    from typing_extensions import TypeAlias as _TypeAlias, Never as _Never
 
 DESCRIPTOR: _descriptor.FileDescriptor
+
+class _ReportKind:
+    ValueType = _typing.NewType("ValueType", _builtins.int)
+    V: _TypeAlias = ValueType  # noqa: Y015
+
+class _ReportKindEnumTypeWrapper(_enum_type_wrapper._EnumTypeWrapper[_ReportKind.ValueType], _builtins.type):
+    DESCRIPTOR: _descriptor.EnumDescriptor
+    REPORT_KIND_UNSPECIFIED: _ReportKind.ValueType  # 0
+    REPORT_KIND_HOURS: _ReportKind.ValueType  # 1
+    """Sales in each hour of the day, empty hours too. Columns: hour, sales, amount_cents and more."""
+    REPORT_KIND_DAYS: _ReportKind.ValueType  # 2
+    """Sales on each day that had any. Columns: day, sales, amount_cents and more."""
+    REPORT_KIND_VENDORS: _ReportKind.ValueType  # 3
+    """Sales by each vendor."""
+    REPORT_KIND_TARIFFS: _ReportKind.ValueType  # 4
+    """Sales on each tariff."""
+    REPORT_KIND_BLOCKS: _ReportKind.ValueType  # 5
+    """Paid units in each block of each tariff."""
+    REPORT_KIND_VAT: _ReportKind.ValueType  # 6
+    """Output VAT for each month."""
+    REPORT_KIND_SUBSIDY: _ReportKind.ValueType  # 7
+    """The claim for free units, by month and tariff."""
+    REPORT_KIND_ARREARS: _ReportKind.ValueType  # 8
+    """What sales and payments at the till recovered for each debt."""
+    REPORT_KIND_STATEMENT: _ReportKind.ValueType  # 9
+    """One vendor's float, from its opening balance to its closing one. It needs `vendor`."""
+    REPORT_KIND_IDLE_METERS: _ReportKind.ValueType  # 10
+    """Meters that have stopped buying, as of now. It takes `idle_days`, and no period."""
+    REPORT_KIND_EXCEPTIONS: _ReportKind.ValueType  # 11
+    """Cancellations, reversals, credit without payment, undelivered sales, copies and corrections."""
+    REPORT_KIND_TRIAL_BALANCE: _ReportKind.ValueType  # 12
+    """Each book of the ledger: opening balance, debits, credits and closing balance."""
+    REPORT_KIND_EVENTS: _ReportKind.ValueType  # 13
+    """Who did what."""
+
+class ReportKind(_ReportKind, metaclass=_ReportKindEnumTypeWrapper):
+    """Which report. A cancelled sale counts on its own day, and against the day of its cancellation."""
+
+REPORT_KIND_UNSPECIFIED: ReportKind.ValueType  # 0
+REPORT_KIND_HOURS: ReportKind.ValueType  # 1
+"""Sales in each hour of the day, empty hours too. Columns: hour, sales, amount_cents and more."""
+REPORT_KIND_DAYS: ReportKind.ValueType  # 2
+"""Sales on each day that had any. Columns: day, sales, amount_cents and more."""
+REPORT_KIND_VENDORS: ReportKind.ValueType  # 3
+"""Sales by each vendor."""
+REPORT_KIND_TARIFFS: ReportKind.ValueType  # 4
+"""Sales on each tariff."""
+REPORT_KIND_BLOCKS: ReportKind.ValueType  # 5
+"""Paid units in each block of each tariff."""
+REPORT_KIND_VAT: ReportKind.ValueType  # 6
+"""Output VAT for each month."""
+REPORT_KIND_SUBSIDY: ReportKind.ValueType  # 7
+"""The claim for free units, by month and tariff."""
+REPORT_KIND_ARREARS: ReportKind.ValueType  # 8
+"""What sales and payments at the till recovered for each debt."""
+REPORT_KIND_STATEMENT: ReportKind.ValueType  # 9
+"""One vendor's float, from its opening balance to its closing one. It needs `vendor`."""
+REPORT_KIND_IDLE_METERS: ReportKind.ValueType  # 10
+"""Meters that have stopped buying, as of now. It takes `idle_days`, and no period."""
+REPORT_KIND_EXCEPTIONS: ReportKind.ValueType  # 11
+"""Cancellations, reversals, credit without payment, undelivered sales, copies and corrections."""
+REPORT_KIND_TRIAL_BALANCE: ReportKind.ValueType  # 12
+"""Each book of the ledger: opening balance, debits, credits and closing balance."""
+REPORT_KIND_EVENTS: ReportKind.ValueType  # 13
+"""Who did what."""
+Global___ReportKind: _TypeAlias = ReportKind  # noqa: Y015
+
+class _CellType:
+    ValueType = _typing.NewType("ValueType", _builtins.int)
+    V: _TypeAlias = ValueType  # noqa: Y015
+
+class _CellTypeEnumTypeWrapper(_enum_type_wrapper._EnumTypeWrapper[_CellType.ValueType], _builtins.type):
+    DESCRIPTOR: _descriptor.EnumDescriptor
+    CELL_TYPE_UNSPECIFIED: _CellType.ValueType  # 0
+    CELL_TYPE_TEXT: _CellType.ValueType  # 1
+    """May be a user's text: escape it."""
+    CELL_TYPE_COUNT: _CellType.ValueType  # 2
+    """A whole number."""
+    CELL_TYPE_CENTS: _CellType.ValueType  # 3
+    """Whole cents, such as "-12050"."""
+    CELL_TYPE_UNITS: _CellType.ValueType  # 4
+    """Units with one decimal, such as "58.4"."""
+    CELL_TYPE_DATE: _CellType.ValueType  # 5
+    """A site day, such as "2026-07-01"."""
+    CELL_TYPE_TIME: _CellType.ValueType  # 6
+    """Site time, such as "2026-07-01 14:30:05"."""
+
+class CellType(_CellType, metaclass=_CellTypeEnumTypeWrapper):
+    """How a cell is written. Any cell may be empty."""
+
+CELL_TYPE_UNSPECIFIED: CellType.ValueType  # 0
+CELL_TYPE_TEXT: CellType.ValueType  # 1
+"""May be a user's text: escape it."""
+CELL_TYPE_COUNT: CellType.ValueType  # 2
+"""A whole number."""
+CELL_TYPE_CENTS: CellType.ValueType  # 3
+"""Whole cents, such as "-12050"."""
+CELL_TYPE_UNITS: CellType.ValueType  # 4
+"""Units with one decimal, such as "58.4"."""
+CELL_TYPE_DATE: CellType.ValueType  # 5
+"""A site day, such as "2026-07-01"."""
+CELL_TYPE_TIME: CellType.ValueType  # 6
+"""Site time, such as "2026-07-01 14:30:05"."""
+Global___CellType: _TypeAlias = CellType  # noqa: Y015
+
+@_typing.final
+class RunReportRequest(_message.Message):
+    """Asks for a report. A filter that the report does not take is refused."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    KIND_FIELD_NUMBER: _builtins.int
+    FROM_DATE_FIELD_NUMBER: _builtins.int
+    TO_DATE_FIELD_NUMBER: _builtins.int
+    VENDOR_FIELD_NUMBER: _builtins.int
+    TARIFF_ID_FIELD_NUMBER: _builtins.int
+    ACCOUNT_FIELD_NUMBER: _builtins.int
+    IDLE_DAYS_FIELD_NUMBER: _builtins.int
+    kind: Global___ReportKind.ValueType
+    """Which one."""
+    from_date: _builtins.str
+    """The first site day, like 2026-07-01. Empty for the first of `to_date`'s month or, by hour,
+    for `to_date` itself.
+    """
+    to_date: _builtins.str
+    """The last site day; empty for today. A period is at most 3,660 days."""
+    vendor: _builtins.str
+    """Only this vendor's: for hours, days, vendors, tariffs, blocks and a statement."""
+    tariff_id: _builtins.str
+    """Only this tariff's: for hours, days, vendors, tariffs, blocks, subsidy and idle meters."""
+    account: _builtins.str
+    """Only this account's: for arrears and events."""
+    idle_days: _builtins.int
+    """For idle meters: whole days without a purchase, at most 3,660; 0 for 60."""
+    def __init__(
+        self,
+        *,
+        kind: Global___ReportKind.ValueType = ...,
+        from_date: _builtins.str = ...,
+        to_date: _builtins.str = ...,
+        vendor: _builtins.str = ...,
+        tariff_id: _builtins.str = ...,
+        account: _builtins.str = ...,
+        idle_days: _builtins.int = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["account", b"account", "from_date", b"from_date", "idle_days", b"idle_days", "kind", b"kind", "tariff_id", b"tariff_id", "to_date", b"to_date", "vendor", b"vendor"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___RunReportRequest: _TypeAlias = RunReportRequest  # noqa: Y015
+
+@_typing.final
+class RunReportResponse(_message.Message):
+    """Part of a report. The first part has the title and the columns, and the last has any total."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    TITLE_FIELD_NUMBER: _builtins.int
+    COLUMNS_FIELD_NUMBER: _builtins.int
+    ROWS_FIELD_NUMBER: _builtins.int
+    TOTAL_FIELD_NUMBER: _builtins.int
+    title: _builtins.str
+    """One line, with the period."""
+    @_builtins.property
+    def columns(self) -> _containers.RepeatedCompositeFieldContainer[Global___ReportColumn]:
+        """In the order of each row's cells."""
+
+    @_builtins.property
+    def rows(self) -> _containers.RepeatedCompositeFieldContainer[Global___ReportRow]:
+        """At most 500."""
+
+    @_builtins.property
+    def total(self) -> Global___ReportRow:
+        """The sums of the columns that add up; its other cells are empty. Unset if none does."""
+
+    def __init__(
+        self,
+        *,
+        title: _builtins.str = ...,
+        columns: _abc.Iterable[Global___ReportColumn] | None = ...,
+        rows: _abc.Iterable[Global___ReportRow] | None = ...,
+        total: Global___ReportRow | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["total", b"total"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["columns", b"columns", "rows", b"rows", "title", b"title", "total", b"total"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___RunReportResponse: _TypeAlias = RunReportResponse  # noqa: Y015
+
+@_typing.final
+class ReportColumn(_message.Message):
+    """A column of a report. A later release may add some, so find them by name."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    NAME_FIELD_NUMBER: _builtins.int
+    HEADING_FIELD_NUMBER: _builtins.int
+    TYPE_FIELD_NUMBER: _builtins.int
+    name: _builtins.str
+    """For programs, such as "amount_cents"."""
+    heading: _builtins.str
+    """For people, such as "Amount"."""
+    type: Global___CellType.ValueType
+    """How its cells are written."""
+    def __init__(
+        self,
+        *,
+        name: _builtins.str = ...,
+        heading: _builtins.str = ...,
+        type: Global___CellType.ValueType = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["heading", b"heading", "name", b"name", "type", b"type"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___ReportColumn: _TypeAlias = ReportColumn  # noqa: Y015
+
+@_typing.final
+class ReportRow(_message.Message):
+    """A row of a report."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    CELLS_FIELD_NUMBER: _builtins.int
+    @_builtins.property
+    def cells(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
+        """One for each column."""
+
+    def __init__(
+        self,
+        *,
+        cells: _abc.Iterable[_builtins.str] | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["cells", b"cells"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___ReportRow: _TypeAlias = ReportRow  # noqa: Y015
+
+@_typing.final
+class Correction(_message.Message):
+    """Which sales to reprice, and at what prices. Name an account, a tariff, or both."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    ACCOUNT_FIELD_NUMBER: _builtins.int
+    TARIFF_ID_FIELD_NUMBER: _builtins.int
+    FROM_DATE_FIELD_NUMBER: _builtins.int
+    TO_DATE_FIELD_NUMBER: _builtins.int
+    RIGHT_TARIFF_ID_FIELD_NUMBER: _builtins.int
+    RIGHT_TARIFF_TEXT_FIELD_NUMBER: _builtins.int
+    TAMPERING_FIELD_NUMBER: _builtins.int
+    PERCENT_FIELD_NUMBER: _builtins.int
+    REASON_FIELD_NUMBER: _builtins.int
+    account: _builtins.str
+    """Only this account's sales."""
+    tariff_id: _builtins.str
+    """Only the sales that were made on this tariff."""
+    from_date: _builtins.str
+    """The first site day, like 2026-07-01."""
+    to_date: _builtins.str
+    """The last site day; empty for today."""
+    right_tariff_id: _builtins.str
+    """Another loaded tariff."""
+    right_tariff_text: _builtins.str
+    """A tariff file's TOML, at most 256 KiB. It is not loaded for sale."""
+    tampering: _builtins.bool
+    """The account's meter was tampered with, so undercharges go back further. It needs `account`."""
+    percent: _builtins.str
+    """The share of each payment that recovers an undercharge: "0.01" to "100"; empty for 20."""
+    reason: _builtins.str
+    """Why, in at most 200 characters; may be empty."""
+    def __init__(
+        self,
+        *,
+        account: _builtins.str = ...,
+        tariff_id: _builtins.str = ...,
+        from_date: _builtins.str = ...,
+        to_date: _builtins.str = ...,
+        right_tariff_id: _builtins.str = ...,
+        right_tariff_text: _builtins.str = ...,
+        tampering: _builtins.bool = ...,
+        percent: _builtins.str = ...,
+        reason: _builtins.str = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["prices", b"prices", "right_tariff_id", b"right_tariff_id", "right_tariff_text", b"right_tariff_text"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["account", b"account", "from_date", b"from_date", "percent", b"percent", "prices", b"prices", "reason", b"reason", "right_tariff_id", b"right_tariff_id", "right_tariff_text", b"right_tariff_text", "tampering", b"tampering", "tariff_id", b"tariff_id", "to_date", b"to_date"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType_prices: _TypeAlias = _typing.Literal["right_tariff_id", "right_tariff_text"]  # noqa: Y015
+    _WhichOneofArgType_prices: _TypeAlias = _typing.Literal["prices", b"prices"]  # noqa: Y015
+    def WhichOneof(self, oneof_group: _WhichOneofArgType_prices) -> _WhichOneofReturnType_prices | None: ...
+
+Global___Correction: _TypeAlias = Correction  # noqa: Y015
+
+@_typing.final
+class CorrectionPlan(_message.Message):
+    """A correction with all that it depends on, fixed when it was asked for. This is what a second
+    person approves, so a later change of tariff or settings can't alter it.
+    """
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    @_typing.final
+    class TariffTextsEntry(_message.Message):
+        DESCRIPTOR: _descriptor.Descriptor
+
+        KEY_FIELD_NUMBER: _builtins.int
+        VALUE_FIELD_NUMBER: _builtins.int
+        key: _builtins.str
+        value: _builtins.str
+        def __init__(
+            self,
+            *,
+            key: _builtins.str = ...,
+            value: _builtins.str = ...,
+        ) -> None: ...
+        _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+        def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+        _ClearFieldArgType: _TypeAlias = _typing.Literal["key", b"key", "value", b"value"]  # noqa: Y015
+        def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+        def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+    CORRECTION_FIELD_NUMBER: _builtins.int
+    TARIFF_TEXTS_FIELD_NUMBER: _builtins.int
+    REFUND_FROM_DATE_FIELD_NUMBER: _builtins.int
+    RECOVERY_FROM_DATE_FIELD_NUMBER: _builtins.int
+    PLAN_TIME_FIELD_NUMBER: _builtins.int
+    FREE_UNITS_MAX_AMPS_FIELD_NUMBER: _builtins.int
+    refund_from_date: _builtins.str
+    """The first site day whose overcharges are given back."""
+    recovery_from_date: _builtins.str
+    """The first site day whose undercharges are recovered."""
+    free_units_max_amps: _builtins.int
+    """The site's setting of that name: 0 for any supply."""
+    @_builtins.property
+    def correction(self) -> Global___Correction:
+        """As asked, with both dates and the percentage."""
+
+    @_builtins.property
+    def tariff_texts(self) -> _containers.ScalarMap[_builtins.str, _builtins.str]:
+        """The TOML of the right prices, by the id of the tariff that a sale was made on."""
+
+    @_builtins.property
+    def plan_time(self) -> _timestamp_pb2.Timestamp:
+        """Later sales are left alone."""
+
+    def __init__(
+        self,
+        *,
+        correction: Global___Correction | None = ...,
+        tariff_texts: _abc.Mapping[_builtins.str, _builtins.str] | None = ...,
+        refund_from_date: _builtins.str = ...,
+        recovery_from_date: _builtins.str = ...,
+        plan_time: _timestamp_pb2.Timestamp | None = ...,
+        free_units_max_amps: _builtins.int = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["correction", b"correction", "plan_time", b"plan_time"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["correction", b"correction", "free_units_max_amps", b"free_units_max_amps", "plan_time", b"plan_time", "recovery_from_date", b"recovery_from_date", "refund_from_date", b"refund_from_date", "tariff_texts", b"tariff_texts"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___CorrectionPlan: _TypeAlias = CorrectionPlan  # noqa: Y015
+
+@_typing.final
+class AccountCorrection(_message.Message):
+    """What a correction does to one account, after setting its sales off against each other."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    ACCOUNT_FIELD_NUMBER: _builtins.int
+    SALES_FIELD_NUMBER: _builtins.int
+    UNDERCHARGED_CENTS_FIELD_NUMBER: _builtins.int
+    OVERCHARGED_CENTS_FIELD_NUMBER: _builtins.int
+    REFUND_UNITS_FIELD_NUMBER: _builtins.int
+    account: _builtins.str
+    """The account's number."""
+    sales: _builtins.int
+    """How many of its sales are repriced."""
+    undercharged_cents: _builtins.int
+    """Cents with VAT that become a debt."""
+    overcharged_cents: _builtins.int
+    """Cents with VAT that go back: first off earlier corrections' debts, then as units."""
+    refund_units: _builtins.str
+    """The units that come with its next purchase, such as "58.4"."""
+    def __init__(
+        self,
+        *,
+        account: _builtins.str = ...,
+        sales: _builtins.int = ...,
+        undercharged_cents: _builtins.int = ...,
+        overcharged_cents: _builtins.int = ...,
+        refund_units: _builtins.str = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["account", b"account", "overcharged_cents", b"overcharged_cents", "refund_units", b"refund_units", "sales", b"sales", "undercharged_cents", b"undercharged_cents"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___AccountCorrection: _TypeAlias = AccountCorrection  # noqa: Y015
+
+@_typing.final
+class CorrectionTotals(_message.Message):
+    """The sum of a correction."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    ACCOUNTS_FIELD_NUMBER: _builtins.int
+    SALES_FIELD_NUMBER: _builtins.int
+    UNDERCHARGED_CENTS_FIELD_NUMBER: _builtins.int
+    OVERCHARGED_CENTS_FIELD_NUMBER: _builtins.int
+    REFUND_UNITS_FIELD_NUMBER: _builtins.int
+    accounts: _builtins.int
+    """How many accounts change."""
+    sales: _builtins.int
+    """How many sales are repriced."""
+    undercharged_cents: _builtins.int
+    """Cents with VAT that become debts."""
+    overcharged_cents: _builtins.int
+    """Cents with VAT that go back."""
+    refund_units: _builtins.str
+    """Units to refund, such as "58.4"."""
+    def __init__(
+        self,
+        *,
+        accounts: _builtins.int = ...,
+        sales: _builtins.int = ...,
+        undercharged_cents: _builtins.int = ...,
+        overcharged_cents: _builtins.int = ...,
+        refund_units: _builtins.str = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["accounts", b"accounts", "overcharged_cents", b"overcharged_cents", "refund_units", b"refund_units", "sales", b"sales", "undercharged_cents", b"undercharged_cents"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___CorrectionTotals: _TypeAlias = CorrectionTotals  # noqa: Y015
+
+@_typing.final
+class PreviewCorrectionRequest(_message.Message):
+    """Asks for a dry run."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    CORRECTION_FIELD_NUMBER: _builtins.int
+    @_builtins.property
+    def correction(self) -> Global___Correction:
+        """What to try."""
+
+    def __init__(
+        self,
+        *,
+        correction: Global___Correction | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["correction", b"correction"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["correction", b"correction"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___PreviewCorrectionRequest: _TypeAlias = PreviewCorrectionRequest  # noqa: Y015
+
+@_typing.final
+class PreviewCorrectionResponse(_message.Message):
+    """Part of a dry run. Only the last part has more than `accounts`."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    ACCOUNTS_FIELD_NUMBER: _builtins.int
+    TOTALS_FIELD_NUMBER: _builtins.int
+    NEEDS_APPROVAL_FIELD_NUMBER: _builtins.int
+    NOTES_FIELD_NUMBER: _builtins.int
+    needs_approval: _builtins.bool
+    """Whether applying it would wait for a second person."""
+    @_builtins.property
+    def accounts(self) -> _containers.RepeatedCompositeFieldContainer[Global___AccountCorrection]:
+        """Those that would change, in order: at most 25."""
+
+    @_builtins.property
+    def totals(self) -> Global___CorrectionTotals:
+        """Of all the parts."""
+
+    @_builtins.property
+    def notes(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
+        """Sentences about sales that are left alone, such as those past a look-back limit."""
+
+    def __init__(
+        self,
+        *,
+        accounts: _abc.Iterable[Global___AccountCorrection] | None = ...,
+        totals: Global___CorrectionTotals | None = ...,
+        needs_approval: _builtins.bool = ...,
+        notes: _abc.Iterable[_builtins.str] | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["totals", b"totals"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["accounts", b"accounts", "needs_approval", b"needs_approval", "notes", b"notes", "totals", b"totals"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___PreviewCorrectionResponse: _TypeAlias = PreviewCorrectionResponse  # noqa: Y015
+
+@_typing.final
+class ApplyCorrectionRequest(_message.Message):
+    """Asks for a correction to be carried out."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    REQUEST_ID_FIELD_NUMBER: _builtins.int
+    CORRECTION_FIELD_NUMBER: _builtins.int
+    CORRECTION_NUMBER_FIELD_NUMBER: _builtins.int
+    request_id: _builtins.str
+    """Unique per operator: 1 to 128 characters."""
+    correction_number: _builtins.int
+    """One that was interrupted, or that was approved for a whole tariff."""
+    @_builtins.property
+    def correction(self) -> Global___Correction:
+        """A new one."""
+
+    def __init__(
+        self,
+        *,
+        request_id: _builtins.str = ...,
+        correction: Global___Correction | None = ...,
+        correction_number: _builtins.int = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["correction", b"correction", "correction_number", b"correction_number", "what", b"what"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["correction", b"correction", "correction_number", b"correction_number", "request_id", b"request_id", "what", b"what"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType_what: _TypeAlias = _typing.Literal["correction", "correction_number"]  # noqa: Y015
+    _WhichOneofArgType_what: _TypeAlias = _typing.Literal["what", b"what"]  # noqa: Y015
+    def WhichOneof(self, oneof_group: _WhichOneofArgType_what) -> _WhichOneofReturnType_what | None: ...
+
+Global___ApplyCorrectionRequest: _TypeAlias = ApplyCorrectionRequest  # noqa: Y015
+
+@_typing.final
+class ApplyCorrectionResponse(_message.Message):
+    """Progress. The last part has `approval` or `totals`."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    CORRECTION_NUMBER_FIELD_NUMBER: _builtins.int
+    ACCOUNTS_FIELD_NUMBER: _builtins.int
+    APPROVAL_FIELD_NUMBER: _builtins.int
+    TOTALS_FIELD_NUMBER: _builtins.int
+    correction_number: _builtins.int
+    """From 1; 0 until the work has begun, and if there is nothing to correct."""
+    @_builtins.property
+    def accounts(self) -> _containers.RepeatedCompositeFieldContainer[Global___AccountCorrection]:
+        """Those just corrected: at most 25."""
+
+    @_builtins.property
+    def approval(self) -> _approvals_pb2.Approval:
+        """Set if it waits for a second person. Nothing has been corrected then."""
+
+    @_builtins.property
+    def totals(self) -> Global___CorrectionTotals:
+        """All that this correction has done, also before an interruption."""
+
+    def __init__(
+        self,
+        *,
+        correction_number: _builtins.int = ...,
+        accounts: _abc.Iterable[Global___AccountCorrection] | None = ...,
+        approval: _approvals_pb2.Approval | None = ...,
+        totals: Global___CorrectionTotals | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["approval", b"approval", "totals", b"totals"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["accounts", b"accounts", "approval", b"approval", "correction_number", b"correction_number", "totals", b"totals"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___ApplyCorrectionResponse: _TypeAlias = ApplyCorrectionResponse  # noqa: Y015
+
+@_typing.final
+class ChainHead(_message.Message):
+    """The last link of one node's chain."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    LINK_ID_FIELD_NUMBER: _builtins.int
+    MAC_FIELD_NUMBER: _builtins.int
+    link_id: _builtins.str
+    """Digits and one dash."""
+    mac: _builtins.str
+    """Its keyed hash: 64 hex digits."""
+    def __init__(
+        self,
+        *,
+        link_id: _builtins.str = ...,
+        mac: _builtins.str = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["link_id", b"link_id", "mac", b"mac"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___ChainHead: _TypeAlias = ChainHead  # noqa: Y015
+
+@_typing.final
+class GetAuditHeadRequest(_message.Message):
+    """Asks where the trail ends."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    def __init__(
+        self,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___GetAuditHeadRequest: _TypeAlias = GetAuditHeadRequest  # noqa: Y015
+
+@_typing.final
+class GetAuditHeadResponse(_message.Message):
+    """Where the trail ends."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    HEADS_FIELD_NUMBER: _builtins.int
+    @_builtins.property
+    def heads(self) -> _containers.RepeatedCompositeFieldContainer[Global___ChainHead]:
+        """One for each run of a node that wrote anything."""
+
+    def __init__(
+        self,
+        *,
+        heads: _abc.Iterable[Global___ChainHead] | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["heads", b"heads"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___GetAuditHeadResponse: _TypeAlias = GetAuditHeadResponse  # noqa: Y015
+
+@_typing.final
+class VerifyAuditRequest(_message.Message):
+    """Asks for an audit."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    HEADS_FIELD_NUMBER: _builtins.int
+    @_builtins.property
+    def heads(self) -> _containers.RepeatedCompositeFieldContainer[Global___ChainHead]:
+        """From an earlier `GetAuditHead`, to check that nothing was cut off; may be empty."""
+
+    def __init__(
+        self,
+        *,
+        heads: _abc.Iterable[Global___ChainHead] | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["heads", b"heads"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___VerifyAuditRequest: _TypeAlias = VerifyAuditRequest  # noqa: Y015
+
+@_typing.final
+class VerifyAuditResponse(_message.Message):
+    """An audit so far. The last part has `done`, and only it has the findings."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    LINKS_FIELD_NUMBER: _builtins.int
+    ROWS_FIELD_NUMBER: _builtins.int
+    DONE_FIELD_NUMBER: _builtins.int
+    CLEAN_FIELD_NUMBER: _builtins.int
+    FINDINGS_FIELD_NUMBER: _builtins.int
+    MORE_FINDINGS_FIELD_NUMBER: _builtins.int
+    links: _builtins.int
+    """How many transactions have been checked."""
+    rows: _builtins.int
+    """How many rows have been checked."""
+    done: _builtins.bool
+    """Whether every check has run."""
+    clean: _builtins.bool
+    """Done, with no findings."""
+    more_findings: _builtins.bool
+    """Some check found more than it lists."""
+    @_builtins.property
+    def findings(self) -> _containers.RepeatedCompositeFieldContainer[Global___AuditFinding]:
+        """At most 100 from each check."""
+
+    def __init__(
+        self,
+        *,
+        links: _builtins.int = ...,
+        rows: _builtins.int = ...,
+        done: _builtins.bool = ...,
+        clean: _builtins.bool = ...,
+        findings: _abc.Iterable[Global___AuditFinding] | None = ...,
+        more_findings: _builtins.bool = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["clean", b"clean", "done", b"done", "findings", b"findings", "links", b"links", "more_findings", b"more_findings", "rows", b"rows"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___VerifyAuditResponse: _TypeAlias = VerifyAuditResponse  # noqa: Y015
+
+@_typing.final
+class AuditFinding(_message.Message):
+    """Something that is wrong, and where."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    TABLE_FIELD_NUMBER: _builtins.int
+    ROW_FIELD_NUMBER: _builtins.int
+    FAULT_FIELD_NUMBER: _builtins.int
+    table: _builtins.str
+    """The database table, such as "sales"."""
+    row: _builtins.str
+    """The row's key, such as a receipt number; empty if the whole table is meant."""
+    fault: _builtins.str
+    """What is wrong, in a sentence."""
+    def __init__(
+        self,
+        *,
+        table: _builtins.str = ...,
+        row: _builtins.str = ...,
+        fault: _builtins.str = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["fault", b"fault", "row", b"row", "table", b"table"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___AuditFinding: _TypeAlias = AuditFinding  # noqa: Y015

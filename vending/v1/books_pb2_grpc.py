@@ -3,6 +3,7 @@
 import grpc
 import warnings
 
+from vending.v1 import books_pb2 as vending_dot_v1_dot_books__pb2
 
 GRPC_GENERATED_VERSION = '1.86.0'
 GRPC_VERSION = grpc.__version__
@@ -34,15 +35,101 @@ class BooksServiceStub:
         Args:
             channel: A grpc.Channel.
         """
+        self.RunReport = channel.unary_stream(
+                '/vending.v1.BooksService/RunReport',
+                request_serializer=vending_dot_v1_dot_books__pb2.RunReportRequest.SerializeToString,
+                response_deserializer=vending_dot_v1_dot_books__pb2.RunReportResponse.FromString,
+                _registered_method=True)
+        self.PreviewCorrection = channel.unary_stream(
+                '/vending.v1.BooksService/PreviewCorrection',
+                request_serializer=vending_dot_v1_dot_books__pb2.PreviewCorrectionRequest.SerializeToString,
+                response_deserializer=vending_dot_v1_dot_books__pb2.PreviewCorrectionResponse.FromString,
+                _registered_method=True)
+        self.ApplyCorrection = channel.unary_stream(
+                '/vending.v1.BooksService/ApplyCorrection',
+                request_serializer=vending_dot_v1_dot_books__pb2.ApplyCorrectionRequest.SerializeToString,
+                response_deserializer=vending_dot_v1_dot_books__pb2.ApplyCorrectionResponse.FromString,
+                _registered_method=True)
+        self.VerifyAudit = channel.unary_stream(
+                '/vending.v1.BooksService/VerifyAudit',
+                request_serializer=vending_dot_v1_dot_books__pb2.VerifyAuditRequest.SerializeToString,
+                response_deserializer=vending_dot_v1_dot_books__pb2.VerifyAuditResponse.FromString,
+                _registered_method=True)
+        self.GetAuditHead = channel.unary_unary(
+                '/vending.v1.BooksService/GetAuditHead',
+                request_serializer=vending_dot_v1_dot_books__pb2.GetAuditHeadRequest.SerializeToString,
+                response_deserializer=vending_dot_v1_dot_books__pb2.GetAuditHeadResponse.FromString,
+                _registered_method=True)
 
 
 class BooksServiceServicer:
     """Reports, corrections and the audit.
     """
 
+    def RunReport(self, request, context):
+        """A report's rows, as at one moment. A node runs four reports and audits at a time.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
+    def PreviewCorrection(self, request, context):
+        """The dry run: what a correction would do to each account.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
+    def ApplyCorrection(self, request, context):
+        """Carry out a correction, a few accounts at a time. One that names its own prices, or gives any
+        customer something back, waits for a second person. A repeat finishes what was interrupted.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
+    def VerifyAudit(self, request, context):
+        """Check the audit trail and the books, as at one moment, while sales go on.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
+    def GetAuditHead(self, request, context):
+        """Where the trail ends now. Keep it away from the database, for a later `VerifyAudit`.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
 
 def add_BooksServiceServicer_to_server(servicer, server):
     rpc_method_handlers = {
+            'RunReport': grpc.unary_stream_rpc_method_handler(
+                    servicer.RunReport,
+                    request_deserializer=vending_dot_v1_dot_books__pb2.RunReportRequest.FromString,
+                    response_serializer=vending_dot_v1_dot_books__pb2.RunReportResponse.SerializeToString,
+            ),
+            'PreviewCorrection': grpc.unary_stream_rpc_method_handler(
+                    servicer.PreviewCorrection,
+                    request_deserializer=vending_dot_v1_dot_books__pb2.PreviewCorrectionRequest.FromString,
+                    response_serializer=vending_dot_v1_dot_books__pb2.PreviewCorrectionResponse.SerializeToString,
+            ),
+            'ApplyCorrection': grpc.unary_stream_rpc_method_handler(
+                    servicer.ApplyCorrection,
+                    request_deserializer=vending_dot_v1_dot_books__pb2.ApplyCorrectionRequest.FromString,
+                    response_serializer=vending_dot_v1_dot_books__pb2.ApplyCorrectionResponse.SerializeToString,
+            ),
+            'VerifyAudit': grpc.unary_stream_rpc_method_handler(
+                    servicer.VerifyAudit,
+                    request_deserializer=vending_dot_v1_dot_books__pb2.VerifyAuditRequest.FromString,
+                    response_serializer=vending_dot_v1_dot_books__pb2.VerifyAuditResponse.SerializeToString,
+            ),
+            'GetAuditHead': grpc.unary_unary_rpc_method_handler(
+                    servicer.GetAuditHead,
+                    request_deserializer=vending_dot_v1_dot_books__pb2.GetAuditHeadRequest.FromString,
+                    response_serializer=vending_dot_v1_dot_books__pb2.GetAuditHeadResponse.SerializeToString,
+            ),
     }
     generic_handler = grpc.method_handlers_generic_handler(
             'vending.v1.BooksService', rpc_method_handlers)
@@ -54,3 +141,138 @@ def add_BooksServiceServicer_to_server(servicer, server):
 class BooksService:
     """Reports, corrections and the audit.
     """
+
+    @staticmethod
+    def RunReport(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_stream(
+            request,
+            target,
+            '/vending.v1.BooksService/RunReport',
+            vending_dot_v1_dot_books__pb2.RunReportRequest.SerializeToString,
+            vending_dot_v1_dot_books__pb2.RunReportResponse.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def PreviewCorrection(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_stream(
+            request,
+            target,
+            '/vending.v1.BooksService/PreviewCorrection',
+            vending_dot_v1_dot_books__pb2.PreviewCorrectionRequest.SerializeToString,
+            vending_dot_v1_dot_books__pb2.PreviewCorrectionResponse.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def ApplyCorrection(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_stream(
+            request,
+            target,
+            '/vending.v1.BooksService/ApplyCorrection',
+            vending_dot_v1_dot_books__pb2.ApplyCorrectionRequest.SerializeToString,
+            vending_dot_v1_dot_books__pb2.ApplyCorrectionResponse.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def VerifyAudit(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_stream(
+            request,
+            target,
+            '/vending.v1.BooksService/VerifyAudit',
+            vending_dot_v1_dot_books__pb2.VerifyAuditRequest.SerializeToString,
+            vending_dot_v1_dot_books__pb2.VerifyAuditResponse.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def GetAuditHead(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/vending.v1.BooksService/GetAuditHead',
+            vending_dot_v1_dot_books__pb2.GetAuditHeadRequest.SerializeToString,
+            vending_dot_v1_dot_books__pb2.GetAuditHeadResponse.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)

@@ -5,6 +5,7 @@ isort:skip_file
 
 from collections import abc as _abc
 from grpc import aio as _aio
+from vending.v1 import books_pb2 as _books_pb2
 import abc as _abc_1
 import grpc as _grpc
 import sys
@@ -32,16 +33,80 @@ class BooksServiceStub:
     def __new__(cls, channel: _grpc.Channel) -> _Self: ...
     @_typing.overload
     def __new__(cls, channel: _aio.Channel) -> BooksServiceAsyncStub: ...
+    RunReport: _grpc.UnaryStreamMultiCallable[_books_pb2.RunReportRequest, _books_pb2.RunReportResponse]
+    """A report's rows, as at one moment. A node runs four reports and audits at a time."""
+    PreviewCorrection: _grpc.UnaryStreamMultiCallable[_books_pb2.PreviewCorrectionRequest, _books_pb2.PreviewCorrectionResponse]
+    """The dry run: what a correction would do to each account."""
+    ApplyCorrection: _grpc.UnaryStreamMultiCallable[_books_pb2.ApplyCorrectionRequest, _books_pb2.ApplyCorrectionResponse]
+    """Carry out a correction, a few accounts at a time. One that names its own prices, or gives any
+    customer something back, waits for a second person. A repeat finishes what was interrupted.
+    """
+    VerifyAudit: _grpc.UnaryStreamMultiCallable[_books_pb2.VerifyAuditRequest, _books_pb2.VerifyAuditResponse]
+    """Check the audit trail and the books, as at one moment, while sales go on."""
+    GetAuditHead: _grpc.UnaryUnaryMultiCallable[_books_pb2.GetAuditHeadRequest, _books_pb2.GetAuditHeadResponse]
+    """Where the trail ends now. Keep it away from the database, for a later `VerifyAudit`."""
 
 @_typing.type_check_only
 class BooksServiceAsyncStub(BooksServiceStub):
     """Reports, corrections and the audit."""
 
     def __init__(self, channel: _aio.Channel) -> None: ...
+    RunReport: _aio.UnaryStreamMultiCallable[_books_pb2.RunReportRequest, _books_pb2.RunReportResponse]  # type: ignore[assignment]
+    """A report's rows, as at one moment. A node runs four reports and audits at a time."""
+    PreviewCorrection: _aio.UnaryStreamMultiCallable[_books_pb2.PreviewCorrectionRequest, _books_pb2.PreviewCorrectionResponse]  # type: ignore[assignment]
+    """The dry run: what a correction would do to each account."""
+    ApplyCorrection: _aio.UnaryStreamMultiCallable[_books_pb2.ApplyCorrectionRequest, _books_pb2.ApplyCorrectionResponse]  # type: ignore[assignment]
+    """Carry out a correction, a few accounts at a time. One that names its own prices, or gives any
+    customer something back, waits for a second person. A repeat finishes what was interrupted.
+    """
+    VerifyAudit: _aio.UnaryStreamMultiCallable[_books_pb2.VerifyAuditRequest, _books_pb2.VerifyAuditResponse]  # type: ignore[assignment]
+    """Check the audit trail and the books, as at one moment, while sales go on."""
+    GetAuditHead: _aio.UnaryUnaryMultiCallable[_books_pb2.GetAuditHeadRequest, _books_pb2.GetAuditHeadResponse]  # type: ignore[assignment]
+    """Where the trail ends now. Keep it away from the database, for a later `VerifyAudit`."""
 
 class BooksServiceServicer(metaclass=_abc_1.ABCMeta):
     """Reports, corrections and the audit."""
 
-    ...
+    @_abc_1.abstractmethod
+    def RunReport(
+        self,
+        request: _books_pb2.RunReportRequest,
+        context: _ServicerContext,
+    ) -> _typing.Union[_abc.Iterator[_books_pb2.RunReportResponse], _abc.AsyncIterator[_books_pb2.RunReportResponse]]:
+        """A report's rows, as at one moment. A node runs four reports and audits at a time."""
+
+    @_abc_1.abstractmethod
+    def PreviewCorrection(
+        self,
+        request: _books_pb2.PreviewCorrectionRequest,
+        context: _ServicerContext,
+    ) -> _typing.Union[_abc.Iterator[_books_pb2.PreviewCorrectionResponse], _abc.AsyncIterator[_books_pb2.PreviewCorrectionResponse]]:
+        """The dry run: what a correction would do to each account."""
+
+    @_abc_1.abstractmethod
+    def ApplyCorrection(
+        self,
+        request: _books_pb2.ApplyCorrectionRequest,
+        context: _ServicerContext,
+    ) -> _typing.Union[_abc.Iterator[_books_pb2.ApplyCorrectionResponse], _abc.AsyncIterator[_books_pb2.ApplyCorrectionResponse]]:
+        """Carry out a correction, a few accounts at a time. One that names its own prices, or gives any
+        customer something back, waits for a second person. A repeat finishes what was interrupted.
+        """
+
+    @_abc_1.abstractmethod
+    def VerifyAudit(
+        self,
+        request: _books_pb2.VerifyAuditRequest,
+        context: _ServicerContext,
+    ) -> _typing.Union[_abc.Iterator[_books_pb2.VerifyAuditResponse], _abc.AsyncIterator[_books_pb2.VerifyAuditResponse]]:
+        """Check the audit trail and the books, as at one moment, while sales go on."""
+
+    @_abc_1.abstractmethod
+    def GetAuditHead(
+        self,
+        request: _books_pb2.GetAuditHeadRequest,
+        context: _ServicerContext,
+    ) -> _typing.Union[_books_pb2.GetAuditHeadResponse, _abc.Awaitable[_books_pb2.GetAuditHeadResponse]]:
+        """Where the trail ends now. Keep it away from the database, for a later `VerifyAudit`."""
 
 def add_BooksServiceServicer_to_server(servicer: BooksServiceServicer, server: _typing.Union[_grpc.Server, _aio.Server]) -> None: ...

@@ -40,6 +40,22 @@ def upgrade() -> None:
         sqlite_with_rowid=False,
     )
     op.create_table(
+        "adjustments",
+        sa.Column("id", NUMBER, nullable=False, autoincrement=False),
+        sa.Column("at_ms", NUMBER, nullable=False),
+        sa.Column("correction_number", NUMBER, nullable=False),
+        sa.Column("event_id", NUMBER, nullable=False),
+        sa.Column("account", TEXT, nullable=False),
+        sa.Column("sales", NUMBER, nullable=False),
+        sa.Column("amount_cents", NUMBER, nullable=False),
+        sa.Column("refund_tenths", NUMBER, nullable=False),
+        sa.PrimaryKeyConstraint("id", name="pk_adjustments"),
+    )
+    op.create_index("ix_adjustments_at_ms", "adjustments", ["at_ms"])
+    op.create_index(
+        "ix_adjustments_correction_number_account", "adjustments", ["correction_number", "account"]
+    )
+    op.create_table(
         "campaigns",
         sa.Column("id", NUMBER, nullable=False, autoincrement=False),
         sa.Column("from_key", TEXT, nullable=False),
@@ -49,6 +65,16 @@ def upgrade() -> None:
         sa.Column("stopped_ms", NUMBER),
         sa.PrimaryKeyConstraint("id", name="pk_campaigns"),
     )
+    op.create_table(
+        "corrections",
+        sa.Column("id", NUMBER, nullable=False, autoincrement=False),
+        sa.Column("at_ms", NUMBER, nullable=False),
+        sa.Column("number", NUMBER, nullable=False),
+        sa.Column("approval_id", NUMBER),
+        sa.Column("plan", sa.LargeBinary, nullable=False),
+        sa.PrimaryKeyConstraint("id", name="pk_corrections"),
+    )
+    op.create_index("ix_corrections_number", "corrections", ["number"], unique=True)
     op.create_table(
         "credit_transfers",
         sa.Column("id", NUMBER, nullable=False, autoincrement=False),
@@ -164,6 +190,21 @@ def upgrade() -> None:
         sa.PrimaryKeyConstraint("id", name="pk_replacements"),
     )
     op.create_index("ix_replacements_token_id", "replacements", ["token_id"], unique=True)
+    op.create_table(
+        "repricings",
+        sa.Column("id", NUMBER, nullable=False, autoincrement=False),
+        sa.Column("correction_number", NUMBER, nullable=False),
+        sa.Column("sale_id", NUMBER, nullable=False),
+        sa.Column("amount_cents", NUMBER, nullable=False),
+        sa.Column("named_prices", sa.Boolean, nullable=False),
+        sa.PrimaryKeyConstraint("id", name="pk_repricings"),
+    )
+    op.create_index(
+        "ix_repricings_sale_id_correction_number",
+        "repricings",
+        ["sale_id", "correction_number"],
+        unique=True,
+    )
     op.create_table(
         "requests",
         sa.Column("id", NUMBER, nullable=False, autoincrement=False),
