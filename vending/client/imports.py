@@ -44,7 +44,7 @@ async def import_file_async(
     on_progress: OnProgress | None = None,
 ) -> ImportReport:
     report = ImportReport()
-    async for response in client.imports.ImportFile(_parts(options, file)):  # type: ignore[attr-defined]
+    async for response in client.imports.ImportFile(_parts(options, file)):
         _take(response, report, on_progress)
     return report
 

@@ -19,7 +19,7 @@ from vending.operations.throttle import Throttle
 from vending.refusals import KeyUnavailable
 from vending.site import SiteFolder
 from vending.store.database import Clock, Database
-from vending.store.engine import Engine
+from vending.store.engine import opened
 from vending.store.migrate import require_current
 from vending.store.trail import AuditKey
 
@@ -62,16 +62,26 @@ def custody_for(folder: SiteFolder) -> Custody:
 @asynccontextmanager
 async def open_service(folder: SiteFolder, clock: Clock = system_clock) -> AsyncIterator[Service]:
     """Open a site. On the way out, the sales in hand are finished."""
-    if not (folder.settings.database or folder.sqlite_file.exists()):
-        raise Problem(f"{folder.sqlite_file} is missing: restore it from a backup.")
-    audit_key = AuditKey(read_key_file(folder.audit_key_file))
-    service = Service(folder, Database(Engine(folder.database_url), audit_key, clock))
-    try:
-        await require_current(service.database.engine)
-        async with service.database.read():  # Refuses another site's database or audit key.
-            pass
-        yield service
-    finally:
-        await service.sales.finish()
-        await service.database.close()
-        service.custody.close()
+    async with open_database(folder, clock) as database:
+        with folder.in_use():
+            service = Service(folder, database)
+            try:
+                await require_current(database.engine)
+                async with database.read():  # Refuses another site's database or audit key.
+                    pass
+                yield service
+            finally:
+                await service.sales.finish()
+                service.custody.close()
+
+
+@asynccontextmanager
+async def open_database(folder: SiteFolder, clock: Clock = system_clock) -> AsyncIterator[Database]:
+    async with opened(folder.database_url) as engine:
+        if engine.file and not engine.file.exists():
+            raise Problem(f"{engine.file} is missing: restore it with `vending database restore`.")
+        database = Database(engine, AuditKey(read_key_file(folder.audit_key_file)), clock)
+        try:
+            yield database
+        finally:
+            await database.close()

@@ -1,0 +1,207 @@
+"""The account in a meter's row: its holder, its supply, and its month so far."""
+
+from collections.abc import Sequence
+from datetime import date
+from typing import Any, NamedTuple
+
+from tariff_core import Supply, Tariff
+from vending.domain.accounts import Account, up_to_date
+from vending.domain.catalogue import Catalogue
+from vending.domain.imports import tariffs
+from vending.domain.imports.meters import MeterRow
+from vending.domain.imports.plan import Change, Missing, Plan, RowError, differences
+from vending.domain.time import Moment, add_months, midnight_ms, month_text
+
+
+class FiledAccount(NamedTuple):
+    """An account as the files have given it. None is what no file has said."""
+
+    account: str
+    name: str | None = None
+    tariff_id: str | None = None
+    amps: int | None = None
+    phases: int | None = None
+    geysers: int | None = None
+    connected_on: date | None = None
+    address: str | None = None
+    vat_number: str | None = None
+    fixed_month: int | None = None
+    month_tenths: int | None = None
+    free_taken: bool | None = None
+    units_month: int | None = None
+    """The month that the two fields above were counted in."""
+
+
+_FIRST_FIELD = MeterRow._fields.index("name")
+_ACCOUNT_FIELDS = FiledAccount._fields[1:-3]
+_SUPPLY_FIELDS = ("tariff_id", "amps", "phases", "geysers", "connected_on")
+_COLUMNS = {
+    "tariff_id": "tariff",
+    "fixed_month": "fixed_paid_through",
+    "month_tenths": "month_units",
+}
+
+
+def merged(rows: Sequence[MeterRow]) -> FiledAccount:
+    """What the rows of one account's meters say about it together."""
+    values: Sequence[Any] = rows[0][_FIRST_FIELD:]
+    for row in rows[1:]:
+        pairs = list(zip(values, row[_FIRST_FIELD:], strict=True))
+        for field, (one, other) in zip(FiledAccount._fields[1:], pairs, strict=True):
+            if one != other and None not in (one, other):
+                raise RowError(
+                    _COLUMNS.get(field, field),
+                    f"Row {row.row} is for account {row.account} too, and differs here; "
+                    "make them agree, or give each supply its own account.",
+                )
+        values = [other if one is None else one for one, other in pairs]
+    return FiledAccount(rows[0].account, *values)
+
+
+def names_another_size(said: FiledAccount | MeterRow, account: Account) -> bool:
+    return said.amps not in (None, account.amps) or said.phases not in (None, account.phases)
+
+
+class AccountPlanner:
+    def __init__(self, plan: Plan, catalogue: Catalogue, now: Moment) -> None:
+        self._plan, self._catalogue, self._now = plan, catalogue, now
+        self._last_month = add_months(now.month, -1)
+        self._supplies: dict[tuple[object, ...], tuple[str, int, int]] = {}
+
+    def add(self, row: int, said: FiledAccount) -> None:
+        asked = said.tariff_id, said.amps, said.phases
+        tariff_id, amps, phases = self._supplies.get(asked) or self._supplies.setdefault(
+            asked, self._first_supply(said)
+        )
+        fixed_month = said.fixed_month or self._last_month
+        account = Account(
+            said.account,
+            said.name or "",
+            tariff_id,
+            amps,
+            phases,
+            self._now.ms,
+            fixed_month,
+            said.geysers or 0,
+            said.connected_on,
+            said.address or "",
+            said.vat_number or "",
+            billed_month=fixed_month,
+        )
+        if tariff_id != said.tariff_id:
+            said = said._replace(tariff_id=tariff_id)
+        if said.month_tenths is not None or said.free_taken is not None:
+            filed = said._replace(month_tenths=None, free_taken=None, units_month=None)
+            account, said = self._taken_over(row, said, account, filed)
+        self._plan.new += account, said
+
+    def revise(
+        self,
+        row: int,
+        said: FiledAccount,
+        old: Account,
+        stored: FiledAccount | None,
+        *,
+        resized_here: bool,
+    ) -> bool:
+        """Says whether the account changed."""
+        filed = stored or FiledAccount(old.number)
+        if said.tariff_id != filed.tariff_id:
+            said = said._replace(tariff_id=self._tariff(said).id)
+        if resized_here and names_another_size(said, old):
+            message = "A token has set this supply's size, so it keeps that size and its tariff."
+            self._plan.note("capacity kept", row, "amps", message)
+            said = said._replace(tariff_id=None, amps=None, phases=None)
+        account = old
+        if said[:-3] != filed[:-3] and (news := _news(said, filed)):
+            account, filed = self._with_news(row, old, news), filed._replace(**news)
+        if said.tariff_id not in (None, account.tariff_id):
+            message = f"The account was moved to {account.tariff_id} here, and stays there."
+            self._plan.note("tariff kept", row, "tariff", message)
+        account, filed = self._taken_over(row, said, account, filed)
+        self._plan.keep(stored, filed)
+        if account == old:
+            return False
+        details = differences(old, account, (*_ACCOUNT_FIELDS, "month_tenths", "free_month"))
+        self._plan.updated.append(account)
+        self._plan.changes.append(Change("account_imported", old.number, details))
+        return True
+
+    def _tariff(self, said: FiledAccount) -> Tariff:
+        return tariffs.find_tariff(self._catalogue.tariffs, said.tariff_id or "")
+
+    def _first_supply(self, said: FiledAccount) -> tuple[str, int, int]:
+        """The tariff, amps and phases. A size that nothing depends on may be unknown: 0 A."""
+        tariff = self._tariff(said)
+        capacity, amps, phases = tariff.capacity, said.amps, said.phases
+        if amps is None and capacity and len(capacity.amps) == 1:
+            (amps,) = capacity.amps
+        phases = phases or (capacity.phases if capacity else None)
+        limits_free_units = (
+            self._catalogue.settings.free_units_max_amps
+            and tariff.unit == "kWh"
+            and tariffs.has_free_units(tariff)
+        )
+        if not (amps and phases) and (tariffs.goes_by_size(tariff) or limits_free_units):
+            why = f"since the supply's size counts on tariff {tariff.id}"
+            raise Missing("phases" if amps else "amps", why)
+        supply = Supply(amps or 0, phases or 1)
+        tariffs.check_fit(tariff, supply, tariff.unit)
+        return tariff.id, supply.amps, supply.phases
+
+    def _with_news(self, row: int, old: Account, news: dict[str, Any]) -> Account:
+        news = {field: value for field, value in news.items() if value != getattr(old, field)}
+        unused = (
+            old.last_purchase_ms is None
+            and not old.fixed_owed_cents
+            and old.billed_month == old.fixed_month
+        )
+        if "fixed_month" in news and unused:
+            news["billed_month"] = news["fixed_month"]
+        elif news.pop("fixed_month", None):
+            message = "This account's fixed charges are counted here now, so this is not used."
+            self._plan.note("fixed charges kept", row, "fixed_paid_through", message)
+        if not any(field in news for field in _SUPPLY_FIELDS):
+            return old._replace(**news)
+        zone = self._catalogue.settings.zone
+        # Mending the first file on its first day is no change of supply: the month isn't charged
+        # as it wrongly stood.
+        mending = unused and old.registered_ms >= midnight_ms(self._now.day, zone)
+        before = old if mending else up_to_date(old, self._catalogue, self._now)
+        after, known = before._replace(**news), self._catalogue.tariffs
+        unit = known[(after if mending else before).tariff_id].unit
+        tariffs.check_fit(known[after.tariff_id], after.supply, unit)
+        if not mending:
+            self._plan.moved.add(old.number)
+        return after
+
+    def _taken_over(
+        self, row: int, said: FiledAccount, account: Account, filed: FiledAccount
+    ) -> tuple[Account, FiledAccount]:
+        """Count what another system sold this month, once, beside what has been sold here."""
+        month = self._now.month
+        if all(new in (None, old) for new, old in zip(said[-3:], filed[-3:], strict=True)):
+            return account, filed
+        if said.units_month not in (None, month):
+            if (said.units_month or 0) > month:
+                raise RowError("units_month", f"The month is after {month_text(month)}; mend it.")
+            message = "The units are of a month that is over, so they no longer count."
+            self._plan.note("month over", row, "units_month", message)
+            return account, filed
+        counted_tenths = (filed.month_tenths or 0) if filed.units_month == month else 0
+        tenths = counted_tenths if said.month_tenths is None else said.month_tenths
+        if tenths != counted_tenths:
+            if account.month < month:
+                account = account._replace(month=month, month_tenths=0)
+            total_tenths = max(account.month_tenths + tenths - counted_tenths, 0)
+            account = account._replace(month_tenths=total_tenths)
+        if said.free_taken and account.free_month < month:
+            account = account._replace(free_month=month)
+        return account, filed._replace(
+            month_tenths=tenths, free_taken=said.free_taken, units_month=month
+        )
+
+
+def _news(said: FiledAccount, filed: FiledAccount) -> dict[str, Any]:
+    values = {field: getattr(said, field) for field in _ACCOUNT_FIELDS}
+    return {name: new for name, new in values.items() if new not in (None, getattr(filed, name))}

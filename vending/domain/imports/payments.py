@@ -1,0 +1,122 @@
+"""Payments made straight to the utility, each applied once."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from typing import NamedTuple
+
+from vending.domain.debts import Debt, allocate
+from vending.domain.imports.plan import Change, Plan, RowError
+from vending.domain.ledger import Book, Leg
+from vending.domain.time import Moment
+from vending.money import rand
+
+_DAY_MS = 86_400_000
+
+
+class PaymentRow(NamedTuple):
+    row: int
+    account: str
+    reference: str
+    amount_cents: int
+    paid_ms: int | None
+
+
+class Payment(NamedTuple):
+    reference: str
+    account: str
+    amount_cents: int
+    paid_ms: int
+    imported_ms: int
+    unapplied_cents: int
+    """What no debt here has taken. The billing system holds it."""
+
+
+class PaymentShare(NamedTuple):
+    """What one debt took of a payment."""
+
+    id: int
+    reference: str
+    debt_id: int
+    paid_ms: int
+    amount_cents: int
+
+
+def plan_payments(
+    plan: Plan,
+    rows: Iterable[PaymentRow],
+    stored_debts: Sequence[Debt],
+    earlier: Mapping[str, Payment],
+    now: Moment,
+) -> None:
+    """Plan one account's rows."""
+    debts = {debt.id: debt for debt in stored_debts}
+    for row in rows:
+        try:
+            _plan_payment(plan, row, debts, earlier.get(row.reference), now)
+        except RowError as error:
+            plan.errors.append((row.row, error))
+    for debt in stored_debts:
+        plan.keep(debt, debts[debt.id])
+
+
+def share_out(
+    plan: Plan, payment: Payment, debts: dict[int, Debt], source: Book, now: Moment
+) -> Payment:
+    """Take what is left of a payment off `debts`. Its money is in the book `source`."""
+    included = _is_in_a_balance(payment, debts.values())
+    shares = [] if included else allocate(debts.values(), payment.unapplied_cents, now.day)
+    legs = []
+    for debt, cents in shares:
+        debts[debt.id] = debt
+        legs.append(Leg("debts", -cents, debt_id=debt.id))
+        share_id = plan.next_id(PaymentShare)
+        plan.new.append(PaymentShare(share_id, payment.reference, debt.id, payment.paid_ms, cents))
+    applied_cents = sum(cents for _, cents in shares)
+    left_cents = payment.unapplied_cents - applied_cents
+    if source == "bank":
+        legs += [Leg("bank", payment.amount_cents), Leg("billing", -left_cents)]
+    else:
+        legs.append(Leg(source, applied_cents))
+    if legs := [leg for leg in legs if leg.amount_cents]:
+        details = {
+            "reference": payment.reference,
+            "amount_cents": payment.amount_cents,
+            "applied_cents": applied_cents,
+        }
+        action = "payment_imported" if source == "bank" else "payment_applied"
+        plan.changes.append(Change(action, payment.account, details, legs))
+    return payment._replace(unapplied_cents=left_cents)
+
+
+def _is_in_a_balance(payment: Payment, debts: Iterable[Debt]) -> bool:
+    """Whether the billing system has sent a balance from after the payment."""
+    return any(debt.as_at_ms and debt.as_at_ms > payment.paid_ms for debt in debts)
+
+
+def _plan_payment(
+    plan: Plan, row: PaymentRow, debts: dict[int, Debt], earlier: Payment | None, now: Moment
+) -> None:
+    if earlier:
+        if (earlier.account, earlier.amount_cents) != (row.account, row.amount_cents):
+            raise RowError(
+                "reference",
+                f"{row.reference} was imported as {rand(earlier.amount_cents)} for account "
+                f"{earlier.account}; give each payment a reference of its own.",
+            )
+        plan.counts["unchanged"] += 1
+        return
+    # A day with no time stands for its end, so today's payments lie a little ahead.
+    if row.paid_ms and row.paid_ms >= now.ms + _DAY_MS:
+        raise RowError("paid_on", "The date is in the future; give the day of the payment.")
+    paid_ms = min(row.paid_ms or now.ms, now.ms)
+    payment = Payment(
+        row.reference, row.account, row.amount_cents, paid_ms, now.ms, row.amount_cents
+    )
+    payment = share_out(plan, payment, debts, "bank", now)
+    plan.new.append(payment)
+    plan.counts["added"] += 1
+    if _is_in_a_balance(payment, debts.values()):
+        message = "An imported balance is from after this payment, so it is not taken off again."
+        plan.note("already in a balance", row.row, "paid_on", message)
+    elif payment.unapplied_cents:
+        message = f"{rand(payment.unapplied_cents)} of this is more than the account owes here."
+        plan.note("overpaid", row.row, "amount", message)

@@ -1,0 +1,1 @@
+"""Imports of the back office's files: read and sorted, then checked in full, then written."""

@@ -1,0 +1,101 @@
+"""An import's two passes over its rows: one that checks them all, and one that writes."""
+
+import itertools
+import pickle
+from collections import Counter
+from collections.abc import AsyncGenerator
+from functools import partial
+
+from vending.domain.access import Credential
+from vending.domain.accounts import Account
+from vending.domain.imports.plan import DropOff, Missing, Plan, RowError
+from vending.operations.act import Act
+from vending.operations.customers import save_account
+from vending.operations.imports.planners import Planner, Rows
+from vending.operations.imports.spool import Spool
+from vending.operations.service import Service
+from vending.refusals import ImportInterrupted
+from vending.store.transaction import Transaction
+from vending.tabular import Remark
+
+
+class Passes:
+    """Each pass yields the percentage done."""
+
+    def __init__(self, service: Service, planner: Planner, spool: Spool) -> None:
+        self._service, self._planner, self._spool = service, planner, spool
+        self.report, planner.columns = spool.findings
+        self.counts: Counter[str] = Counter()
+        self.drop_offs: list[DropOff] = []
+        self._to_write: dict[int, Counter[str]] = {}
+        self._said: set[str] = set()
+
+    @property
+    def has_work(self) -> bool:
+        return bool(self._to_write)
+
+    async def check(self) -> AsyncGenerator[int, None]:
+        own_batches = len(self._spool)
+        for batch in range(own_batches):
+            await self._check(batch)
+            yield 100 * (batch + 1) // own_batches
+        # With a row unread, there is no telling whom the file leaves out.
+        if not self.report.error_count:
+            async with self._service.database.read() as db:
+                async for rows in self._planner.implied_rows(db):
+                    self._spool.append(pickle.dumps(rows))
+            for batch in range(own_batches, len(self._spool)):
+                await self._check(batch)
+
+    async def write(self, caller: Credential) -> AsyncGenerator[int, None]:
+        """A transaction for each batch, so that sales take their turns in between."""
+        for done, (batch, expected) in enumerate(self._to_write.items(), 1):
+            work = partial(self._write, caller, self._spool[batch])
+            self.counts.update(await self._service.database.write(work))
+            self.counts.subtract(expected)
+            yield 100 * done // len(self._to_write)
+
+    async def _check(self, batch: int) -> None:
+        trial_ids = itertools.count(1)
+        plan = Plan(lambda _: next(trial_ids))
+        async with self._service.database.read(snapshot=True) as db:
+            await self._planner.plan(db, self._spool[batch], plan)
+        self.counts.update(plan.counts)
+        self.drop_offs += plan.drop_offs
+        if plan.new or plan.updated:
+            self._to_write[batch] = plan.counts
+        for note in plan.notes:
+            self.report.note(*note)
+        for row, error in plan.errors:
+            self._report(row, error)
+
+    def _report(self, row: int, error: RowError) -> None:
+        absent = isinstance(error, Missing) and error.column not in self._planner.columns
+        message = error.for_absent_column if isinstance(error, Missing) and absent else str(error)
+        if absent or not row:
+            if message in self._said:
+                return
+            self._said.add(message)
+        self.report.error(row, error.column, message)
+
+    async def _write(self, caller: Credential, rows: Rows, tx: Transaction) -> Counter[str]:
+        # Planned again under locks: sales have gone on since the check.
+        plan = Plan(tx.next_id)
+        await self._planner.plan(tx, rows, plan)
+        for row, error in plan.errors:
+            remark = Remark(row, error.column, str(error))
+            raise ImportInterrupted(
+                "The site changed while the file was being written, so the import stopped part "
+                f"way: mend this, and run it again to finish. {remark}"
+            )
+        for record in plan.new:
+            tx.add(record)
+        for record in plan.updated:
+            if isinstance(record, Account) and record.number in plan.moved:
+                save_account(tx, record)
+            else:
+                tx.update(record)
+        act = Act(tx, caller, self._service)
+        for action, account, details, legs in plan.changes:
+            act.post(act.record(action, account, account=account, **details), *legs)
+        return plan.counts

@@ -1,0 +1,180 @@
+"""For each kind of file: load what a batch of rows names, and let the domain plan it.
+
+The same planner runs twice: on a reader to check the file, and in a transaction to write it.
+"""
+
+from collections import defaultdict
+from collections.abc import AsyncIterator, Collection, Iterable, Iterator, Sequence
+from itertools import groupby, repeat
+from operator import attrgetter
+from typing import Any
+
+from vending.domain.accounts import Account, Meter
+from vending.domain.debts import Debt
+from vending.domain.imports import accounts, meters
+from vending.domain.imports.accounts import AccountPlanner, FiledAccount
+from vending.domain.imports.arrears import ArrearsRow, FiledDebt, Owing, plan_arrears
+from vending.domain.imports.meters import MeterPlanner, MeterRow
+from vending.domain.imports.payments import Payment, PaymentRow, plan_payments
+from vending.domain.imports.plan import Plan, RowError, unknown_account
+from vending.domain.imports.register import Register, RegisterPlanner, RegisterRow, Registration
+from vending.domain.imports.tariffs import has_free_units
+from vending.store import imports as queries
+from vending.store.reader import R, Reader
+from vending.store.transaction import Transaction
+
+Rows = Sequence[tuple[Any, ...]]
+_NO_ROW = 0
+
+
+class Planner:
+    columns: Collection[str] = ()
+    """Those that the file has."""
+
+    async def plan(self, db: Reader, rows: Rows, plan: Plan) -> None:
+        raise NotImplementedError
+
+    async def implied_rows(self, db: Reader) -> AsyncIterator[Rows]:
+        """What the file says by leaving accounts out. Asked once all of its own are planned."""
+        return
+        yield
+
+
+class Meters(Planner):
+    async def plan(self, db: Reader, rows: Rows, plan: Plan) -> None:
+        typed = _typed(MeterRow, rows)
+        known = await _load(db, Account, [row.account for row in typed])
+        stored = await _load(db, Meter, [row.meter_number for row in typed])
+        filed = await _load(db, FiledAccount, known)
+        other_keys, other_sizes = set(), set()
+        for row in typed if known else ():
+            if (meter := stored.get(row.meter_number)) and meters.has_news(row, meter):
+                other_keys.add(row.account)
+            if (account := known.get(row.account)) and accounts.names_another_size(row, account):
+                other_sizes.add(row.account)
+        rekeyed = await queries.meters_given(db, "key_change", other_keys)
+        resized = set((await queries.meters_given(db, "power_limit", other_sizes)).values())
+
+        for_accounts = AccountPlanner(plan, db.catalogue, db.now)
+        for_meters = MeterPlanner(plan, db.catalogue, db.now)
+        for number, group in _by_account(typed):
+            first, changed = group[0].row, False
+            try:
+                said = accounts.merged(group)
+                if account := known.get(number):
+                    changed = for_accounts.revise(
+                        first, said, account, filed.get(number), resized_here=number in resized
+                    )
+                elif not stored or not all(_is_retired(stored, row) for row in group):
+                    for_accounts.add(first, said)
+            except RowError as error:
+                plan.errors.append((first, error))
+            for row in group:
+                try:
+                    if meter := stored.get(row.meter_number):
+                        own = for_meters.revise(row, meter, rekeyed_here=meter.number in rekeyed)
+                        plan.counts["changed" if own or changed else "unchanged"] += 1
+                    else:
+                        for_meters.add(row)
+                        plan.counts["added"] += 1
+                except RowError as error:
+                    plan.errors.append((row.row, error))
+
+
+class Arrears(Planner):
+    def __init__(self, as_at_ms: int | None) -> None:
+        self._as_at_ms = as_at_ms
+
+    async def plan(self, db: Reader, rows: Rows, plan: Plan) -> None:
+        typed = [
+            row._replace(as_at_ms=self._as_at_ms) if row.as_at_ms is None else row
+            for row in _typed(ArrearsRow, rows)
+        ]
+        known = await _load(db, Account, [row.account for row in typed])
+        debts = await _load(db, Debt, known, by="account")
+        filed = await _load(db, FiledDebt, debts)
+        recoveries, waiting = {}, []
+        if times := [row.as_at_ms for row in typed if row.as_at_ms is not None]:
+            recoveries = await queries.recoveries_since(db, debts.keys(), min(times))
+            waiting = await queries.unapplied_references(db, known.keys(), min(times))
+        owed = _per_account(debts.values())
+        unapplied = _per_account((await _load(db, Payment, waiting)).values())
+        for number, group in _of_known_accounts(typed, known, plan):
+            owing = Owing(owed[number], filed, recoveries, unapplied[number])
+            plan_arrears(plan, group, owing, self.columns, db.now)
+
+
+class Payments(Planner):
+    async def plan(self, db: Reader, rows: Rows, plan: Plan) -> None:
+        typed = _typed(PaymentRow, rows)
+        known = await _load(db, Account, [row.account for row in typed])
+        owed = _per_account((await _load(db, Debt, known, by="account")).values())
+        earlier = await _load(db, Payment, [row.reference for row in typed])
+        for number, group in _of_known_accounts(typed, known, plan):
+            plan_payments(plan, group, owed[number], earlier, db.now)
+
+
+class Indigent(Planner):
+    def __init__(self, register: Register, *, keep_unlisted: bool) -> None:
+        self._register = register
+        self._keep_unlisted = keep_unlisted
+        self._listed: set[str] = set()
+        self._tariff_ids = {register.tariff_id} if register.tariff_id else set()
+
+    async def plan(self, db: Reader, rows: Rows, plan: Plan) -> None:
+        typed = _typed(RegisterRow, rows)
+        known = await _load(db, Account, [row.account for row in typed])
+        last = await _load(db, Registration, known)
+        planner = RegisterPlanner(plan, self._register, db.catalogue, db.now)
+        for number, (row, *_) in _of_known_accounts(typed, known, plan):
+            try:
+                if row.row == _NO_ROW:
+                    planner.drop(known[number], last.get(number), self._tariff_ids)
+                    continue
+                self._listed.add(number)
+                tariff = planner.enter(row, known[number], last.get(number))
+                # One row on an ordinary tariff must not put all of that tariff's accounts in doubt.
+                if tariff.id not in self._tariff_ids and has_free_units(tariff):
+                    self._tariff_ids.add(tariff.id)
+            except RowError as error:
+                plan.errors.append((row.row, error))
+
+    async def implied_rows(self, db: Reader) -> AsyncIterator[Rows]:
+        if not self._keep_unlisted:
+            async for page in queries.indigent_accounts(db, self._tariff_ids):
+                if unlisted := [one.number for one in page if one.number not in self._listed]:
+                    yield [(_NO_ROW, number, None, None) for number in unlisted]
+
+
+def _typed(record: type[R], rows: Rows) -> list[R]:
+    return list(map(tuple.__new__, repeat(record), rows))
+
+
+async def _load(
+    db: Reader, record: type[R], values: Collection[Any], by: str | None = None
+) -> dict[Any, R]:
+    """By key, and locked if this is the pass that writes."""
+    find = db.lock_all if isinstance(db, Transaction) else db.find
+    return {found[0]: found for found in await find(record, values, by)}
+
+
+def _is_retired(stored: dict[str, Meter], row: MeterRow) -> bool:
+    return row.meter_number in stored and stored[row.meter_number].retired_ms is not None
+
+
+def _by_account(rows: Iterable[R]) -> Iterator[tuple[str, list[R]]]:
+    return ((number, list(group)) for number, group in groupby(rows, attrgetter("account")))
+
+
+def _per_account(records: Iterable[R]) -> defaultdict[str, list[R]]:
+    return defaultdict(list, _by_account(sorted(records, key=attrgetter("account"))))
+
+
+def _of_known_accounts(
+    rows: Iterable[R], known: Collection[str], plan: Plan
+) -> Iterator[tuple[str, list[R]]]:
+    for number, group in _by_account(rows):
+        if number in known:
+            yield number, group
+        else:
+            plan.errors += [(row[0], unknown_account(number)) for row in group]
