@@ -21,6 +21,22 @@ class Float(NamedTuple):
     balance_cents: int = 0
 
 
+class Deposit(NamedTuple):
+    """Money paid into a float or, below zero, taken out of it."""
+
+    id: int
+    at_ms: int
+    vendor: str
+    amount_cents: int
+    balance_cents: int
+    """The float just after it."""
+    reference: str
+    reason: str
+    actor: str
+    event_id: int
+    voids_id: int | None = None
+
+
 class Till(NamedTuple):
     """What a terminal has done today. Its id is its credential's."""
 

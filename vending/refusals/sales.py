@@ -57,3 +57,27 @@ class NothingOwed(Refusal):
 
 class NoTariffInForce(Refusal):
     """The account's tariff has no version for today."""
+
+
+class AlreadyCancelled(Refusal):
+    """The sale was cancelled before."""
+
+
+class NothingToCancel(Refusal):
+    """A claim of free units took no money."""
+
+
+class AlreadyRefunded(Refusal):
+    """The money was marked as paid back before."""
+
+
+class NotTheLastKeyChange(Refusal):
+    """The token named is not the last of the meter's waiting key change."""
+
+
+class ShiftAlreadyOpen(Refusal):
+    """The terminal must close its shift first: see `shift_id`."""
+
+
+class NoShiftOpen(Refusal):
+    """The terminal has no shift to show or close."""
