@@ -150,6 +150,7 @@ class Receipt(_message.Message):
     NOTICES_FIELD_NUMBER: _builtins.int
     COPY_NUMBER_FIELD_NUMBER: _builtins.int
     REFUND_UNITS_FIELD_NUMBER: _builtins.int
+    CANCELLED_FIELD_NUMBER: _builtins.int
     receipt_number: _builtins.str
     """The invoice's serial number, unique on the site: digits and one dash, at most 20 characters."""
     amount_cents: _builtins.int
@@ -190,6 +191,8 @@ class Receipt(_message.Message):
     """0 on the original; on a reprint, how many copies have been made, this one included."""
     refund_units: _builtins.str
     """Units given back for an earlier overcharge, as a decimal with one place."""
+    cancelled: _builtins.bool
+    """False on the original; on a later fetch or copy, whether the sale has been cancelled."""
     @_builtins.property
     def lines(self) -> _containers.RepeatedCompositeFieldContainer[Global___Line]:
         """Where the money went. The lines' cents add up to the amount."""
@@ -243,10 +246,11 @@ class Receipt(_message.Message):
         notices: _abc.Iterable[_builtins.str] | None = ...,
         copy_number: _builtins.int = ...,
         refund_units: _builtins.str = ...,
+        cancelled: _builtins.bool = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["customer", b"customer", "sale_time", b"sale_time", "supplier", b"supplier"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["amount_cents", b"amount_cents", "arrears_cents", b"arrears_cents", "copy_number", b"copy_number", "currency", b"currency", "customer", b"customer", "energy_cents", b"energy_cents", "fixed_cents", b"fixed_cents", "free_units", b"free_units", "kind", b"kind", "lines", b"lines", "local_time", b"local_time", "meter_number", b"meter_number", "notices", b"notices", "paid_units", b"paid_units", "receipt_number", b"receipt_number", "refund_units", b"refund_units", "request_id", b"request_id", "sale_time", b"sale_time", "supplier", b"supplier", "tariff_id", b"tariff_id", "terminal", b"terminal", "tokens", b"tokens", "unit", b"unit", "vat_cents", b"vat_cents", "vat_percent", b"vat_percent", "vendor", b"vendor"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["amount_cents", b"amount_cents", "arrears_cents", b"arrears_cents", "cancelled", b"cancelled", "copy_number", b"copy_number", "currency", b"currency", "customer", b"customer", "energy_cents", b"energy_cents", "fixed_cents", b"fixed_cents", "free_units", b"free_units", "kind", b"kind", "lines", b"lines", "local_time", b"local_time", "meter_number", b"meter_number", "notices", b"notices", "paid_units", b"paid_units", "receipt_number", b"receipt_number", "refund_units", b"refund_units", "request_id", b"request_id", "sale_time", b"sale_time", "supplier", b"supplier", "tariff_id", b"tariff_id", "terminal", b"terminal", "tokens", b"tokens", "unit", b"unit", "vat_cents", b"vat_cents", "vat_percent", b"vat_percent", "vendor", b"vendor"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 

@@ -6,8 +6,12 @@ isort:skip_file
 from collections import abc as _abc
 from google.protobuf import descriptor as _descriptor
 from google.protobuf import message as _message
+from google.protobuf import timestamp_pb2 as _timestamp_pb2
 from google.protobuf.internal import containers as _containers
+from google.protobuf.internal import enum_type_wrapper as _enum_type_wrapper
+from vending.v1 import approvals_pb2 as _approvals_pb2
 from vending.v1 import receipt_pb2 as _receipt_pb2
+from vending.v1 import vendors_pb2 as _vendors_pb2
 import builtins as _builtins
 import sys
 import typing as _typing
@@ -18,6 +22,28 @@ else:
     from typing_extensions import TypeAlias as _TypeAlias, Never as _Never
 
 DESCRIPTOR: _descriptor.FileDescriptor
+
+class _ReverseOutcome:
+    ValueType = _typing.NewType("ValueType", _builtins.int)
+    V: _TypeAlias = ValueType  # noqa: Y015
+
+class _ReverseOutcomeEnumTypeWrapper(_enum_type_wrapper._EnumTypeWrapper[_ReverseOutcome.ValueType], _builtins.type):
+    DESCRIPTOR: _descriptor.EnumDescriptor
+    REVERSE_OUTCOME_UNSPECIFIED: _ReverseOutcome.ValueType  # 0
+    REVERSE_OUTCOME_REVERSED: _ReverseOutcome.ValueType  # 1
+    """No sale was made, and none can be with that id."""
+    REVERSE_OUTCOME_TOO_LATE: _ReverseOutcome.ValueType  # 2
+    """The sale was made, and a token can't be recalled. Only `CancelSale` restores the float."""
+
+class ReverseOutcome(_ReverseOutcome, metaclass=_ReverseOutcomeEnumTypeWrapper):
+    """Whether a reversal came in time."""
+
+REVERSE_OUTCOME_UNSPECIFIED: ReverseOutcome.ValueType  # 0
+REVERSE_OUTCOME_REVERSED: ReverseOutcome.ValueType  # 1
+"""No sale was made, and none can be with that id."""
+REVERSE_OUTCOME_TOO_LATE: ReverseOutcome.ValueType  # 2
+"""The sale was made, and a token can't be recalled. Only `CancelSale` restores the float."""
+Global___ReverseOutcome: _TypeAlias = ReverseOutcome  # noqa: Y015
 
 @_typing.final
 class LookUpMeterRequest(_message.Message):
@@ -408,3 +434,1324 @@ class PayAccountResponse(_message.Message):
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
 Global___PayAccountResponse: _TypeAlias = PayAccountResponse  # noqa: Y015
+
+@_typing.final
+class SaleRecord(_message.Message):
+    """A sale, claim or account payment, and what has happened to it since."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    RECEIPT_FIELD_NUMBER: _builtins.int
+    COMMISSION_CENTS_FIELD_NUMBER: _builtins.int
+    SHIFT_ID_FIELD_NUMBER: _builtins.int
+    DELIVERY_TIME_FIELD_NUMBER: _builtins.int
+    COPIES_FIELD_NUMBER: _builtins.int
+    REVERSE_TIME_FIELD_NUMBER: _builtins.int
+    CANCELLATION_FIELD_NUMBER: _builtins.int
+    commission_cents: _builtins.int
+    """What the vendor earned on it, in cents."""
+    shift_id: _builtins.str
+    """The shift that it was made in; empty if none was open."""
+    copies: _builtins.int
+    """How many times it has been reprinted."""
+    @_builtins.property
+    def receipt(self) -> _receipt_pb2.Receipt:
+        """As it was issued. A cancelled one is marked, and is without its paid token. An auditor gets no
+        token's digits.
+        """
+
+    @_builtins.property
+    def delivery_time(self) -> _timestamp_pb2.Timestamp:
+        """When delivery was first confirmed; unset if it has not been."""
+
+    @_builtins.property
+    def reverse_time(self) -> _timestamp_pb2.Timestamp:
+        """When the vendor first tried to reverse it, too late; unset if it has not."""
+
+    @_builtins.property
+    def cancellation(self) -> Global___Cancellation:
+        """Unset while the sale stands."""
+
+    def __init__(
+        self,
+        *,
+        receipt: _receipt_pb2.Receipt | None = ...,
+        commission_cents: _builtins.int = ...,
+        shift_id: _builtins.str = ...,
+        delivery_time: _timestamp_pb2.Timestamp | None = ...,
+        copies: _builtins.int = ...,
+        reverse_time: _timestamp_pb2.Timestamp | None = ...,
+        cancellation: Global___Cancellation | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["cancellation", b"cancellation", "delivery_time", b"delivery_time", "receipt", b"receipt", "reverse_time", b"reverse_time"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["cancellation", b"cancellation", "commission_cents", b"commission_cents", "copies", b"copies", "delivery_time", b"delivery_time", "receipt", b"receipt", "reverse_time", b"reverse_time", "shift_id", b"shift_id"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___SaleRecord: _TypeAlias = SaleRecord  # noqa: Y015
+
+@_typing.final
+class Cancellation(_message.Message):
+    """The undoing of a sale's money."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    CANCEL_TIME_FIELD_NUMBER: _builtins.int
+    REASON_FIELD_NUMBER: _builtins.int
+    APPROVAL_ID_FIELD_NUMBER: _builtins.int
+    reason: _builtins.str
+    """The supervisor's reason, at most 200 characters."""
+    approval_id: _builtins.str
+    """Digits and one dash, at most 20 characters."""
+    @_builtins.property
+    def cancel_time(self) -> _timestamp_pb2.Timestamp:
+        """When the second person approved it."""
+
+    def __init__(
+        self,
+        *,
+        cancel_time: _timestamp_pb2.Timestamp | None = ...,
+        reason: _builtins.str = ...,
+        approval_id: _builtins.str = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["cancel_time", b"cancel_time"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["approval_id", b"approval_id", "cancel_time", b"cancel_time", "reason", b"reason"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___Cancellation: _TypeAlias = Cancellation  # noqa: Y015
+
+@_typing.final
+class GetSaleRequest(_message.Message):
+    """Names a sale by one of `receipt_number` and `sale_request_id`."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    RECEIPT_NUMBER_FIELD_NUMBER: _builtins.int
+    SALE_REQUEST_ID_FIELD_NUMBER: _builtins.int
+    VENDOR_FIELD_NUMBER: _builtins.int
+    receipt_number: _builtins.str
+    """As on the receipt: digits and one dash."""
+    sale_request_id: _builtins.str
+    """The id that the sale was sent with: at most 128 characters."""
+    vendor: _builtins.str
+    """Whose `sale_request_id` it is. Only the utility's staff need give it."""
+    def __init__(
+        self,
+        *,
+        receipt_number: _builtins.str = ...,
+        sale_request_id: _builtins.str = ...,
+        vendor: _builtins.str = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["receipt_number", b"receipt_number", "sale_request_id", b"sale_request_id", "vendor", b"vendor"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___GetSaleRequest: _TypeAlias = GetSaleRequest  # noqa: Y015
+
+@_typing.final
+class GetSaleResponse(_message.Message):
+    """One sale."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    SALE_FIELD_NUMBER: _builtins.int
+    @_builtins.property
+    def sale(self) -> Global___SaleRecord:
+        """As it stands now."""
+
+    def __init__(
+        self,
+        *,
+        sale: Global___SaleRecord | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["sale", b"sale"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["sale", b"sale"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___GetSaleResponse: _TypeAlias = GetSaleResponse  # noqa: Y015
+
+@_typing.final
+class ListSalesRequest(_message.Message):
+    """Asks for a page of sales. Each filter that is given narrows the list."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    PAGE_SIZE_FIELD_NUMBER: _builtins.int
+    PAGE_TOKEN_FIELD_NUMBER: _builtins.int
+    METER_NUMBER_FIELD_NUMBER: _builtins.int
+    VENDOR_FIELD_NUMBER: _builtins.int
+    TERMINAL_FIELD_NUMBER: _builtins.int
+    THIS_TERMINAL_FIELD_NUMBER: _builtins.int
+    page_size: _builtins.int
+    """At most 1,000; 0 for 50."""
+    page_token: _builtins.str
+    """From the page before; empty for the first."""
+    meter_number: _builtins.str
+    """Only this meter's: 11 or 13 digits. A meter that is not registered has none."""
+    vendor: _builtins.str
+    """Only this vendor's; empty for all that the caller may see. A vendor sees only its own."""
+    terminal: _builtins.str
+    """Only those of the terminals with this name."""
+    this_terminal: _builtins.bool
+    """Only those of the terminal that is calling."""
+    def __init__(
+        self,
+        *,
+        page_size: _builtins.int = ...,
+        page_token: _builtins.str = ...,
+        meter_number: _builtins.str = ...,
+        vendor: _builtins.str = ...,
+        terminal: _builtins.str = ...,
+        this_terminal: _builtins.bool = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["meter_number", b"meter_number", "page_size", b"page_size", "page_token", b"page_token", "terminal", b"terminal", "this_terminal", b"this_terminal", "vendor", b"vendor"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___ListSalesRequest: _TypeAlias = ListSalesRequest  # noqa: Y015
+
+@_typing.final
+class ListSalesResponse(_message.Message):
+    """A page of sales."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    SALES_FIELD_NUMBER: _builtins.int
+    NEXT_PAGE_TOKEN_FIELD_NUMBER: _builtins.int
+    next_page_token: _builtins.str
+    """Opaque; empty on the last page."""
+    @_builtins.property
+    def sales(self) -> _containers.RepeatedCompositeFieldContainer[Global___SaleRecord]:
+        """Newest first."""
+
+    def __init__(
+        self,
+        *,
+        sales: _abc.Iterable[Global___SaleRecord] | None = ...,
+        next_page_token: _builtins.str = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["next_page_token", b"next_page_token", "sales", b"sales"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___ListSalesResponse: _TypeAlias = ListSalesResponse  # noqa: Y015
+
+@_typing.final
+class ConfirmDeliveryRequest(_message.Message):
+    """Names a delivered sale by one of `receipt_number` and `sale_request_id`."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    REQUEST_ID_FIELD_NUMBER: _builtins.int
+    RECEIPT_NUMBER_FIELD_NUMBER: _builtins.int
+    SALE_REQUEST_ID_FIELD_NUMBER: _builtins.int
+    request_id: _builtins.str
+    """This call's own id, unique per vendor: 1 to 128 characters."""
+    receipt_number: _builtins.str
+    """As on the receipt: digits and one dash."""
+    sale_request_id: _builtins.str
+    """The id that the sale was sent with: at most 128 characters."""
+    def __init__(
+        self,
+        *,
+        request_id: _builtins.str = ...,
+        receipt_number: _builtins.str = ...,
+        sale_request_id: _builtins.str = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["receipt_number", b"receipt_number", "request_id", b"request_id", "sale_request_id", b"sale_request_id"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___ConfirmDeliveryRequest: _TypeAlias = ConfirmDeliveryRequest  # noqa: Y015
+
+@_typing.final
+class ConfirmDeliveryResponse(_message.Message):
+    """A confirmed delivery."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    DELIVERY_TIME_FIELD_NUMBER: _builtins.int
+    @_builtins.property
+    def delivery_time(self) -> _timestamp_pb2.Timestamp:
+        """When it was first confirmed."""
+
+    def __init__(
+        self,
+        *,
+        delivery_time: _timestamp_pb2.Timestamp | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["delivery_time", b"delivery_time"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["delivery_time", b"delivery_time"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___ConfirmDeliveryResponse: _TypeAlias = ConfirmDeliveryResponse  # noqa: Y015
+
+@_typing.final
+class ReprintRequest(_message.Message):
+    """Names a sale by one of `receipt_number`, `sale_request_id` and `meter_number`. With none of them,
+    it is the calling terminal's last.
+    """
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    REQUEST_ID_FIELD_NUMBER: _builtins.int
+    RECEIPT_NUMBER_FIELD_NUMBER: _builtins.int
+    SALE_REQUEST_ID_FIELD_NUMBER: _builtins.int
+    METER_NUMBER_FIELD_NUMBER: _builtins.int
+    VENDOR_FIELD_NUMBER: _builtins.int
+    request_id: _builtins.str
+    """Unique per vendor or operator: 1 to 128 characters."""
+    receipt_number: _builtins.str
+    """As on the receipt: digits and one dash."""
+    sale_request_id: _builtins.str
+    """The id that the sale was sent with: at most 128 characters."""
+    meter_number: _builtins.str
+    """For this meter's last sale that has tokens and was not cancelled: 11 or 13 digits."""
+    vendor: _builtins.str
+    """Whose `sale_request_id` it is. Only the utility's staff need give it."""
+    def __init__(
+        self,
+        *,
+        request_id: _builtins.str = ...,
+        receipt_number: _builtins.str = ...,
+        sale_request_id: _builtins.str = ...,
+        meter_number: _builtins.str = ...,
+        vendor: _builtins.str = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["meter_number", b"meter_number", "receipt_number", b"receipt_number", "request_id", b"request_id", "sale_request_id", b"sale_request_id", "vendor", b"vendor"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___ReprintRequest: _TypeAlias = ReprintRequest  # noqa: Y015
+
+@_typing.final
+class ReprintResponse(_message.Message):
+    """A copy."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    RECEIPT_FIELD_NUMBER: _builtins.int
+    @_builtins.property
+    def receipt(self) -> _receipt_pb2.Receipt:
+        """With its `copy_number`. A cancelled one is marked, and is without its paid token."""
+
+    def __init__(
+        self,
+        *,
+        receipt: _receipt_pb2.Receipt | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["receipt", b"receipt"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["receipt", b"receipt"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___ReprintResponse: _TypeAlias = ReprintResponse  # noqa: Y015
+
+@_typing.final
+class ReverseRequest(_message.Message):
+    """Names a sale to give up on."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    REQUEST_ID_FIELD_NUMBER: _builtins.int
+    SALE_REQUEST_ID_FIELD_NUMBER: _builtins.int
+    OWED_CENTS_FIELD_NUMBER: _builtins.int
+    METER_NUMBER_FIELD_NUMBER: _builtins.int
+    NOTE_FIELD_NUMBER: _builtins.int
+    request_id: _builtins.str
+    """This call's own id, unique per vendor: 1 to 128 characters."""
+    sale_request_id: _builtins.str
+    """The id that the sale was, or would have been, sent with: 1 to 128 characters."""
+    owed_cents: _builtins.int
+    """Money that the vendor took for it and still has to give back, in cents; 0 for none. It is
+    recorded once, and only if no sale was made.
+    """
+    meter_number: _builtins.str
+    """The meter as the customer gave it, right or wrong: at most 200 characters; may be empty."""
+    note: _builtins.str
+    """Why, and how to reach the customer: at most 200 characters; may be empty."""
+    def __init__(
+        self,
+        *,
+        request_id: _builtins.str = ...,
+        sale_request_id: _builtins.str = ...,
+        owed_cents: _builtins.int = ...,
+        meter_number: _builtins.str = ...,
+        note: _builtins.str = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["meter_number", b"meter_number", "note", b"note", "owed_cents", b"owed_cents", "request_id", b"request_id", "sale_request_id", b"sale_request_id"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___ReverseRequest: _TypeAlias = ReverseRequest  # noqa: Y015
+
+@_typing.final
+class ReverseResponse(_message.Message):
+    """What a reversal came to."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    OUTCOME_FIELD_NUMBER: _builtins.int
+    MESSAGE_FIELD_NUMBER: _builtins.int
+    RECEIPT_FIELD_NUMBER: _builtins.int
+    REFUND_FIELD_NUMBER: _builtins.int
+    outcome: Global___ReverseOutcome.ValueType
+    """Whether it came in time."""
+    message: _builtins.str
+    """The same in a sentence, for the operator."""
+    @_builtins.property
+    def receipt(self) -> _receipt_pb2.Receipt:
+        """The sale that was made; unset if it was reversed."""
+
+    @_builtins.property
+    def refund(self) -> Global___RefundDue:
+        """Unset if no money is recorded against this id."""
+
+    def __init__(
+        self,
+        *,
+        outcome: Global___ReverseOutcome.ValueType = ...,
+        message: _builtins.str = ...,
+        receipt: _receipt_pb2.Receipt | None = ...,
+        refund: Global___RefundDue | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["receipt", b"receipt", "refund", b"refund"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["message", b"message", "outcome", b"outcome", "receipt", b"receipt", "refund", b"refund"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___ReverseResponse: _TypeAlias = ReverseResponse  # noqa: Y015
+
+@_typing.final
+class CancelSaleRequest(_message.Message):
+    """Asks to cancel a sale."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    REQUEST_ID_FIELD_NUMBER: _builtins.int
+    RECEIPT_NUMBER_FIELD_NUMBER: _builtins.int
+    REASON_FIELD_NUMBER: _builtins.int
+    request_id: _builtins.str
+    """Unique per operator: 1 to 128 characters."""
+    receipt_number: _builtins.str
+    """As on the receipt: digits and one dash."""
+    reason: _builtins.str
+    """Why: 1 to 200 characters."""
+    def __init__(
+        self,
+        *,
+        request_id: _builtins.str = ...,
+        receipt_number: _builtins.str = ...,
+        reason: _builtins.str = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["reason", b"reason", "receipt_number", b"receipt_number", "request_id", b"request_id"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___CancelSaleRequest: _TypeAlias = CancelSaleRequest  # noqa: Y015
+
+@_typing.final
+class CancelSaleResponse(_message.Message):
+    """A cancellation that waits for a second person."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    APPROVAL_FIELD_NUMBER: _builtins.int
+    @_builtins.property
+    def approval(self) -> _approvals_pb2.Approval:
+        """Nothing changes until it is approved."""
+
+    def __init__(
+        self,
+        *,
+        approval: _approvals_pb2.Approval | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["approval", b"approval"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["approval", b"approval"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___CancelSaleResponse: _TypeAlias = CancelSaleResponse  # noqa: Y015
+
+@_typing.final
+class RefundDue(_message.Message):
+    """Money that a vendor took from a customer and sold nothing for. It never touched the float."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    REFUND_ID_FIELD_NUMBER: _builtins.int
+    VENDOR_FIELD_NUMBER: _builtins.int
+    SALE_REQUEST_ID_FIELD_NUMBER: _builtins.int
+    AMOUNT_CENTS_FIELD_NUMBER: _builtins.int
+    METER_NUMBER_FIELD_NUMBER: _builtins.int
+    NOTE_FIELD_NUMBER: _builtins.int
+    REVERSE_TIME_FIELD_NUMBER: _builtins.int
+    LOCAL_TIME_FIELD_NUMBER: _builtins.int
+    REFUND_TIME_FIELD_NUMBER: _builtins.int
+    REFUNDED_BY_FIELD_NUMBER: _builtins.int
+    REFUND_REFERENCE_FIELD_NUMBER: _builtins.int
+    refund_id: _builtins.str
+    """Digits and one dash, at most 20 characters."""
+    vendor: _builtins.str
+    """The vendor that holds the money."""
+    sale_request_id: _builtins.str
+    """The id that was reversed, at most 128 characters."""
+    amount_cents: _builtins.int
+    """In cents."""
+    meter_number: _builtins.str
+    """As the customer gave it; may be wrong or empty."""
+    note: _builtins.str
+    """The vendor's note, at most 200 characters."""
+    local_time: _builtins.str
+    """The same moment in site time: "2026-07-01 14:30"."""
+    refunded_by: _builtins.str
+    """The person or terminal that marked it; empty while it is owed."""
+    refund_reference: _builtins.str
+    """How it was paid back, at most 200 characters."""
+    @_builtins.property
+    def reverse_time(self) -> _timestamp_pb2.Timestamp:
+        """When it was recorded."""
+
+    @_builtins.property
+    def refund_time(self) -> _timestamp_pb2.Timestamp:
+        """When it was marked as refunded; unset while it is owed."""
+
+    def __init__(
+        self,
+        *,
+        refund_id: _builtins.str = ...,
+        vendor: _builtins.str = ...,
+        sale_request_id: _builtins.str = ...,
+        amount_cents: _builtins.int = ...,
+        meter_number: _builtins.str = ...,
+        note: _builtins.str = ...,
+        reverse_time: _timestamp_pb2.Timestamp | None = ...,
+        local_time: _builtins.str = ...,
+        refund_time: _timestamp_pb2.Timestamp | None = ...,
+        refunded_by: _builtins.str = ...,
+        refund_reference: _builtins.str = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["refund_time", b"refund_time", "reverse_time", b"reverse_time"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["amount_cents", b"amount_cents", "local_time", b"local_time", "meter_number", b"meter_number", "note", b"note", "refund_id", b"refund_id", "refund_reference", b"refund_reference", "refund_time", b"refund_time", "refunded_by", b"refunded_by", "reverse_time", b"reverse_time", "sale_request_id", b"sale_request_id", "vendor", b"vendor"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___RefundDue: _TypeAlias = RefundDue  # noqa: Y015
+
+@_typing.final
+class ListRefundsDueRequest(_message.Message):
+    """Asks for a page of money owed back."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    PAGE_SIZE_FIELD_NUMBER: _builtins.int
+    PAGE_TOKEN_FIELD_NUMBER: _builtins.int
+    VENDOR_FIELD_NUMBER: _builtins.int
+    INCLUDE_REFUNDED_FIELD_NUMBER: _builtins.int
+    page_size: _builtins.int
+    """At most 1,000; 0 for 50."""
+    page_token: _builtins.str
+    """From the page before; empty for the first."""
+    vendor: _builtins.str
+    """Only this vendor's; empty for all that the caller may see. A vendor sees only its own."""
+    include_refunded: _builtins.bool
+    """Also list what has been paid back."""
+    def __init__(
+        self,
+        *,
+        page_size: _builtins.int = ...,
+        page_token: _builtins.str = ...,
+        vendor: _builtins.str = ...,
+        include_refunded: _builtins.bool = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["include_refunded", b"include_refunded", "page_size", b"page_size", "page_token", b"page_token", "vendor", b"vendor"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___ListRefundsDueRequest: _TypeAlias = ListRefundsDueRequest  # noqa: Y015
+
+@_typing.final
+class ListRefundsDueResponse(_message.Message):
+    """A page of money owed back."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    REFUNDS_FIELD_NUMBER: _builtins.int
+    NEXT_PAGE_TOKEN_FIELD_NUMBER: _builtins.int
+    next_page_token: _builtins.str
+    """Opaque; empty on the last page."""
+    @_builtins.property
+    def refunds(self) -> _containers.RepeatedCompositeFieldContainer[Global___RefundDue]:
+        """Newest first."""
+
+    def __init__(
+        self,
+        *,
+        refunds: _abc.Iterable[Global___RefundDue] | None = ...,
+        next_page_token: _builtins.str = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["next_page_token", b"next_page_token", "refunds", b"refunds"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___ListRefundsDueResponse: _TypeAlias = ListRefundsDueResponse  # noqa: Y015
+
+@_typing.final
+class MarkRefundedRequest(_message.Message):
+    """Says that money has gone back."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    REQUEST_ID_FIELD_NUMBER: _builtins.int
+    REFUND_ID_FIELD_NUMBER: _builtins.int
+    REFERENCE_FIELD_NUMBER: _builtins.int
+    request_id: _builtins.str
+    """Unique per vendor or operator: 1 to 128 characters."""
+    refund_id: _builtins.str
+    """Digits and one dash."""
+    reference: _builtins.str
+    """How it was paid back, such as the provider's reference: at most 200 characters; may be empty."""
+    def __init__(
+        self,
+        *,
+        request_id: _builtins.str = ...,
+        refund_id: _builtins.str = ...,
+        reference: _builtins.str = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["reference", b"reference", "refund_id", b"refund_id", "request_id", b"request_id"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___MarkRefundedRequest: _TypeAlias = MarkRefundedRequest  # noqa: Y015
+
+@_typing.final
+class MarkRefundedResponse(_message.Message):
+    """What was paid back."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    REFUND_FIELD_NUMBER: _builtins.int
+    @_builtins.property
+    def refund(self) -> Global___RefundDue:
+        """As it stands now."""
+
+    def __init__(
+        self,
+        *,
+        refund: Global___RefundDue | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["refund", b"refund"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["refund", b"refund"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___MarkRefundedResponse: _TypeAlias = MarkRefundedResponse  # noqa: Y015
+
+@_typing.final
+class CollectKeyChangeRequest(_message.Message):
+    """Asks for a meter's key change."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    REQUEST_ID_FIELD_NUMBER: _builtins.int
+    METER_NUMBER_FIELD_NUMBER: _builtins.int
+    request_id: _builtins.str
+    """Unique per vendor: 1 to 128 characters."""
+    meter_number: _builtins.str
+    """11 or 13 digits; spaces and dashes are ignored."""
+    def __init__(
+        self,
+        *,
+        request_id: _builtins.str = ...,
+        meter_number: _builtins.str = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["meter_number", b"meter_number", "request_id", b"request_id"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___CollectKeyChangeRequest: _TypeAlias = CollectKeyChangeRequest  # noqa: Y015
+
+@_typing.final
+class CollectKeyChangeResponse(_message.Message):
+    """A meter's key change."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    TOKENS_FIELD_NUMBER: _builtins.int
+    NOTICES_FIELD_NUMBER: _builtins.int
+    @_builtins.property
+    def tokens(self) -> _containers.RepeatedCompositeFieldContainer[_receipt_pb2.Token]:
+        """In the order to type them; none if the meter needs no key change."""
+
+    @_builtins.property
+    def notices(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
+        """Sentences that the customer must see with them."""
+
+    def __init__(
+        self,
+        *,
+        tokens: _abc.Iterable[_receipt_pb2.Token] | None = ...,
+        notices: _abc.Iterable[_builtins.str] | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["notices", b"notices", "tokens", b"tokens"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___CollectKeyChangeResponse: _TypeAlias = CollectKeyChangeResponse  # noqa: Y015
+
+@_typing.final
+class AcknowledgeKeyChangeRequest(_message.Message):
+    """Says that a meter took its key change."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    REQUEST_ID_FIELD_NUMBER: _builtins.int
+    METER_NUMBER_FIELD_NUMBER: _builtins.int
+    LAST_TOKEN_FIELD_NUMBER: _builtins.int
+    request_id: _builtins.str
+    """Unique per vendor: 1 to 128 characters."""
+    meter_number: _builtins.str
+    """11 or 13 digits; spaces and dashes are ignored."""
+    last_token: _builtins.str
+    """The last key change token that the customer was given, from a receipt or `CollectKeyChange`: 20
+    digits; spaces and dashes are ignored. It keeps a later change from being confirmed unseen.
+    """
+    def __init__(
+        self,
+        *,
+        request_id: _builtins.str = ...,
+        meter_number: _builtins.str = ...,
+        last_token: _builtins.str = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["last_token", b"last_token", "meter_number", b"meter_number", "request_id", b"request_id"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___AcknowledgeKeyChangeRequest: _TypeAlias = AcknowledgeKeyChangeRequest  # noqa: Y015
+
+@_typing.final
+class AcknowledgeKeyChangeResponse(_message.Message):
+    """A confirmed key change."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    WAS_PENDING_FIELD_NUMBER: _builtins.int
+    was_pending: _builtins.bool
+    """False if no key change was waiting, so that nothing changed."""
+    def __init__(
+        self,
+        *,
+        was_pending: _builtins.bool = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["was_pending", b"was_pending"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___AcknowledgeKeyChangeResponse: _TypeAlias = AcknowledgeKeyChangeResponse  # noqa: Y015
+
+@_typing.final
+class VerifyTokenRequest(_message.Message):
+    """A token that a customer has brought."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    METER_NUMBER_FIELD_NUMBER: _builtins.int
+    DIGITS_FIELD_NUMBER: _builtins.int
+    meter_number: _builtins.str
+    """11 or 13 digits; spaces and dashes are ignored."""
+    digits: _builtins.str
+    """20 digits; spaces and dashes are ignored."""
+    def __init__(
+        self,
+        *,
+        meter_number: _builtins.str = ...,
+        digits: _builtins.str = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["digits", b"digits", "meter_number", b"meter_number"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___VerifyTokenRequest: _TypeAlias = VerifyTokenRequest  # noqa: Y015
+
+@_typing.final
+class VerifyTokenResponse(_message.Message):
+    """What the records say of a token. Only the meter knows whether it has been typed."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    ISSUED_FIELD_NUMBER: _builtins.int
+    TOKEN_FIELD_NUMBER: _builtins.int
+    ISSUE_TIME_FIELD_NUMBER: _builtins.int
+    LOCAL_TIME_FIELD_NUMBER: _builtins.int
+    KEY_CHANGED_FIELD_NUMBER: _builtins.int
+    CANCELLED_FIELD_NUMBER: _builtins.int
+    issued: _builtins.bool
+    """Whether it was issued for this meter. If not, the other fields are unset."""
+    local_time: _builtins.str
+    """The same moment in site time: "2026-07-01 14:30"."""
+    key_changed: _builtins.bool
+    """Whether the meter has been given another key since, which makes an unused token useless."""
+    cancelled: _builtins.bool
+    """Whether its sale was cancelled."""
+    @_builtins.property
+    def token(self) -> _receipt_pb2.Token:
+        """What it does."""
+
+    @_builtins.property
+    def issue_time(self) -> _timestamp_pb2.Timestamp:
+        """When it was issued."""
+
+    def __init__(
+        self,
+        *,
+        issued: _builtins.bool = ...,
+        token: _receipt_pb2.Token | None = ...,
+        issue_time: _timestamp_pb2.Timestamp | None = ...,
+        local_time: _builtins.str = ...,
+        key_changed: _builtins.bool = ...,
+        cancelled: _builtins.bool = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["issue_time", b"issue_time", "token", b"token"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["cancelled", b"cancelled", "issue_time", b"issue_time", "issued", b"issued", "key_changed", b"key_changed", "local_time", b"local_time", "token", b"token"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___VerifyTokenResponse: _TypeAlias = VerifyTokenResponse  # noqa: Y015
+
+@_typing.final
+class ReportCustomerFaultRequest(_message.Message):
+    """A complaint to pass on."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    REQUEST_ID_FIELD_NUMBER: _builtins.int
+    METER_NUMBER_FIELD_NUMBER: _builtins.int
+    DESCRIPTION_FIELD_NUMBER: _builtins.int
+    CONTACT_FIELD_NUMBER: _builtins.int
+    request_id: _builtins.str
+    """Unique per vendor: 1 to 128 characters."""
+    meter_number: _builtins.str
+    """11 or 13 digits; spaces and dashes are ignored."""
+    description: _builtins.str
+    """What is wrong: 1 to 200 characters."""
+    contact: _builtins.str
+    """How to reach the customer: at most 200 characters; may be empty."""
+    def __init__(
+        self,
+        *,
+        request_id: _builtins.str = ...,
+        meter_number: _builtins.str = ...,
+        description: _builtins.str = ...,
+        contact: _builtins.str = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["contact", b"contact", "description", b"description", "meter_number", b"meter_number", "request_id", b"request_id"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___ReportCustomerFaultRequest: _TypeAlias = ReportCustomerFaultRequest  # noqa: Y015
+
+@_typing.final
+class ReportCustomerFaultResponse(_message.Message):
+    """A complaint that was recorded."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    FAULT_ID_FIELD_NUMBER: _builtins.int
+    fault_id: _builtins.str
+    """The customer's reference: digits and one dash, at most 20 characters."""
+    def __init__(
+        self,
+        *,
+        fault_id: _builtins.str = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["fault_id", b"fault_id"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___ReportCustomerFaultResponse: _TypeAlias = ReportCustomerFaultResponse  # noqa: Y015
+
+@_typing.final
+class Shift(_message.Message):
+    """A stretch of one terminal's sales."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    SHIFT_ID_FIELD_NUMBER: _builtins.int
+    VENDOR_FIELD_NUMBER: _builtins.int
+    TERMINAL_FIELD_NUMBER: _builtins.int
+    CASHIER_FIELD_NUMBER: _builtins.int
+    OPEN_TIME_FIELD_NUMBER: _builtins.int
+    CLOSE_TIME_FIELD_NUMBER: _builtins.int
+    LOCAL_OPEN_TIME_FIELD_NUMBER: _builtins.int
+    LOCAL_CLOSE_TIME_FIELD_NUMBER: _builtins.int
+    TOTALS_FIELD_NUMBER: _builtins.int
+    COUNTED_CENTS_FIELD_NUMBER: _builtins.int
+    shift_id: _builtins.str
+    """Digits and one dash, at most 20 characters."""
+    vendor: _builtins.str
+    """The terminal's vendor."""
+    terminal: _builtins.str
+    """The terminal's name."""
+    cashier: _builtins.str
+    """Who worked it, at most 200 characters; may be empty."""
+    local_open_time: _builtins.str
+    """The opening in site time: "2026-07-01 14:30"."""
+    local_close_time: _builtins.str
+    """The closing in the same form; empty while it is open."""
+    counted_cents: _builtins.int
+    """The takings that the cashier counted at the close, in cents; unset if none were given."""
+    @_builtins.property
+    def open_time(self) -> _timestamp_pb2.Timestamp:
+        """When it was opened."""
+
+    @_builtins.property
+    def close_time(self) -> _timestamp_pb2.Timestamp:
+        """When it was closed; unset while it is open."""
+
+    @_builtins.property
+    def totals(self) -> Global___ShiftTotals:
+        """So far, or final."""
+
+    def __init__(
+        self,
+        *,
+        shift_id: _builtins.str = ...,
+        vendor: _builtins.str = ...,
+        terminal: _builtins.str = ...,
+        cashier: _builtins.str = ...,
+        open_time: _timestamp_pb2.Timestamp | None = ...,
+        close_time: _timestamp_pb2.Timestamp | None = ...,
+        local_open_time: _builtins.str = ...,
+        local_close_time: _builtins.str = ...,
+        totals: Global___ShiftTotals | None = ...,
+        counted_cents: _builtins.int | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_counted_cents", b"_counted_cents", "close_time", b"close_time", "counted_cents", b"counted_cents", "open_time", b"open_time", "totals", b"totals"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_counted_cents", b"_counted_cents", "cashier", b"cashier", "close_time", b"close_time", "counted_cents", b"counted_cents", "local_close_time", b"local_close_time", "local_open_time", b"local_open_time", "open_time", b"open_time", "shift_id", b"shift_id", "terminal", b"terminal", "totals", b"totals", "vendor", b"vendor"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType__counted_cents: _TypeAlias = _typing.Literal["counted_cents"]  # noqa: Y015
+    _WhichOneofArgType__counted_cents: _TypeAlias = _typing.Literal["_counted_cents", b"_counted_cents"]  # noqa: Y015
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__counted_cents) -> _WhichOneofReturnType__counted_cents | None: ...
+
+Global___Shift: _TypeAlias = Shift  # noqa: Y015
+
+@_typing.final
+class ShiftTotals(_message.Message):
+    """What a shift sold. Purchases + payments - cancelled is the takings."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    PURCHASES_FIELD_NUMBER: _builtins.int
+    PURCHASE_CENTS_FIELD_NUMBER: _builtins.int
+    PAYMENTS_FIELD_NUMBER: _builtins.int
+    PAYMENT_CENTS_FIELD_NUMBER: _builtins.int
+    CLAIMS_FIELD_NUMBER: _builtins.int
+    CANCELLATIONS_FIELD_NUMBER: _builtins.int
+    CANCELLED_CENTS_FIELD_NUMBER: _builtins.int
+    TAKINGS_CENTS_FIELD_NUMBER: _builtins.int
+    VAT_CENTS_FIELD_NUMBER: _builtins.int
+    COMMISSION_CENTS_FIELD_NUMBER: _builtins.int
+    purchases: _builtins.int
+    """How many purchases."""
+    purchase_cents: _builtins.int
+    """What was paid for them, in cents."""
+    payments: _builtins.int
+    """How many account payments."""
+    payment_cents: _builtins.int
+    """What those came to, in cents."""
+    claims: _builtins.int
+    """How many claims of free units."""
+    cancellations: _builtins.int
+    """How many of this terminal's sales, from any shift, were cancelled during this one."""
+    cancelled_cents: _builtins.int
+    """What had been paid for those, in cents."""
+    takings_cents: _builtins.int
+    """The money that the till should hold, in cents."""
+    vat_cents: _builtins.int
+    """The VAT within the takings, in cents."""
+    commission_cents: _builtins.int
+    """The vendor's commission on the takings, in cents."""
+    def __init__(
+        self,
+        *,
+        purchases: _builtins.int = ...,
+        purchase_cents: _builtins.int = ...,
+        payments: _builtins.int = ...,
+        payment_cents: _builtins.int = ...,
+        claims: _builtins.int = ...,
+        cancellations: _builtins.int = ...,
+        cancelled_cents: _builtins.int = ...,
+        takings_cents: _builtins.int = ...,
+        vat_cents: _builtins.int = ...,
+        commission_cents: _builtins.int = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["cancellations", b"cancellations", "cancelled_cents", b"cancelled_cents", "claims", b"claims", "commission_cents", b"commission_cents", "payment_cents", b"payment_cents", "payments", b"payments", "purchase_cents", b"purchase_cents", "purchases", b"purchases", "takings_cents", b"takings_cents", "vat_cents", b"vat_cents"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___ShiftTotals: _TypeAlias = ShiftTotals  # noqa: Y015
+
+@_typing.final
+class OpenShiftRequest(_message.Message):
+    """Starts a shift."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    REQUEST_ID_FIELD_NUMBER: _builtins.int
+    CASHIER_FIELD_NUMBER: _builtins.int
+    request_id: _builtins.str
+    """Unique per vendor: 1 to 128 characters."""
+    cashier: _builtins.str
+    """Who works it: at most 200 characters; may be empty."""
+    def __init__(
+        self,
+        *,
+        request_id: _builtins.str = ...,
+        cashier: _builtins.str = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["cashier", b"cashier", "request_id", b"request_id"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___OpenShiftRequest: _TypeAlias = OpenShiftRequest  # noqa: Y015
+
+@_typing.final
+class OpenShiftResponse(_message.Message):
+    """A shift that has begun."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    SHIFT_FIELD_NUMBER: _builtins.int
+    @_builtins.property
+    def shift(self) -> Global___Shift:
+        """With nothing sold yet."""
+
+    def __init__(
+        self,
+        *,
+        shift: Global___Shift | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["shift", b"shift"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["shift", b"shift"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___OpenShiftResponse: _TypeAlias = OpenShiftResponse  # noqa: Y015
+
+@_typing.final
+class CloseShiftRequest(_message.Message):
+    """Ends the calling terminal's shift."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    REQUEST_ID_FIELD_NUMBER: _builtins.int
+    COUNTED_CENTS_FIELD_NUMBER: _builtins.int
+    request_id: _builtins.str
+    """Unique per vendor: 1 to 128 characters."""
+    counted_cents: _builtins.int
+    """The takings that the cashier counted, in cents, from 0; may be unset."""
+    def __init__(
+        self,
+        *,
+        request_id: _builtins.str = ...,
+        counted_cents: _builtins.int | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_counted_cents", b"_counted_cents", "counted_cents", b"counted_cents"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_counted_cents", b"_counted_cents", "counted_cents", b"counted_cents", "request_id", b"request_id"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType__counted_cents: _TypeAlias = _typing.Literal["counted_cents"]  # noqa: Y015
+    _WhichOneofArgType__counted_cents: _TypeAlias = _typing.Literal["_counted_cents", b"_counted_cents"]  # noqa: Y015
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__counted_cents) -> _WhichOneofReturnType__counted_cents | None: ...
+
+Global___CloseShiftRequest: _TypeAlias = CloseShiftRequest  # noqa: Y015
+
+@_typing.final
+class CloseShiftResponse(_message.Message):
+    """A shift that has ended."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    SHIFT_FIELD_NUMBER: _builtins.int
+    @_builtins.property
+    def shift(self) -> Global___Shift:
+        """With its final totals."""
+
+    def __init__(
+        self,
+        *,
+        shift: Global___Shift | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["shift", b"shift"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["shift", b"shift"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___CloseShiftResponse: _TypeAlias = CloseShiftResponse  # noqa: Y015
+
+@_typing.final
+class GetShiftRequest(_message.Message):
+    """Names a shift."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    SHIFT_ID_FIELD_NUMBER: _builtins.int
+    shift_id: _builtins.str
+    """Digits and one dash; empty for the one that the calling terminal has open."""
+    def __init__(
+        self,
+        *,
+        shift_id: _builtins.str = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["shift_id", b"shift_id"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___GetShiftRequest: _TypeAlias = GetShiftRequest  # noqa: Y015
+
+@_typing.final
+class GetShiftResponse(_message.Message):
+    """One shift."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    SHIFT_FIELD_NUMBER: _builtins.int
+    @_builtins.property
+    def shift(self) -> Global___Shift:
+        """As it stands now."""
+
+    def __init__(
+        self,
+        *,
+        shift: Global___Shift | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["shift", b"shift"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["shift", b"shift"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___GetShiftResponse: _TypeAlias = GetShiftResponse  # noqa: Y015
+
+@_typing.final
+class ListShiftsRequest(_message.Message):
+    """Asks for a page of shifts."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    PAGE_SIZE_FIELD_NUMBER: _builtins.int
+    PAGE_TOKEN_FIELD_NUMBER: _builtins.int
+    VENDOR_FIELD_NUMBER: _builtins.int
+    TERMINAL_FIELD_NUMBER: _builtins.int
+    page_size: _builtins.int
+    """At most 1,000; 0 for 50."""
+    page_token: _builtins.str
+    """From the page before; empty for the first."""
+    vendor: _builtins.str
+    """Only this vendor's; empty for all that the caller may see. A vendor sees only its own."""
+    terminal: _builtins.str
+    """Only those of the terminals with this name; empty for all."""
+    def __init__(
+        self,
+        *,
+        page_size: _builtins.int = ...,
+        page_token: _builtins.str = ...,
+        vendor: _builtins.str = ...,
+        terminal: _builtins.str = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["page_size", b"page_size", "page_token", b"page_token", "terminal", b"terminal", "vendor", b"vendor"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___ListShiftsRequest: _TypeAlias = ListShiftsRequest  # noqa: Y015
+
+@_typing.final
+class ListShiftsResponse(_message.Message):
+    """A page of shifts."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    SHIFTS_FIELD_NUMBER: _builtins.int
+    NEXT_PAGE_TOKEN_FIELD_NUMBER: _builtins.int
+    next_page_token: _builtins.str
+    """Opaque; empty on the last page."""
+    @_builtins.property
+    def shifts(self) -> _containers.RepeatedCompositeFieldContainer[Global___Shift]:
+        """Newest first."""
+
+    def __init__(
+        self,
+        *,
+        shifts: _abc.Iterable[Global___Shift] | None = ...,
+        next_page_token: _builtins.str = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["next_page_token", b"next_page_token", "shifts", b"shifts"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___ListShiftsResponse: _TypeAlias = ListShiftsResponse  # noqa: Y015
+
+@_typing.final
+class GetFloatRequest(_message.Message):
+    """Asks about the caller's own vendor."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    def __init__(
+        self,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___GetFloatRequest: _TypeAlias = GetFloatRequest  # noqa: Y015
+
+@_typing.final
+class GetFloatResponse(_message.Message):
+    """Where a vendor and its terminal stand."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    VENDOR_FIELD_NUMBER: _builtins.int
+    TERMINAL_FIELD_NUMBER: _builtins.int
+    @_builtins.property
+    def vendor(self) -> _vendors_pb2.Vendor:
+        """The caller's vendor."""
+
+    @_builtins.property
+    def terminal(self) -> _vendors_pb2.Terminal:
+        """The caller."""
+
+    def __init__(
+        self,
+        *,
+        vendor: _vendors_pb2.Vendor | None = ...,
+        terminal: _vendors_pb2.Terminal | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["terminal", b"terminal", "vendor", b"vendor"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["terminal", b"terminal", "vendor", b"vendor"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___GetFloatResponse: _TypeAlias = GetFloatResponse  # noqa: Y015
+
+@_typing.final
+class ListDepositsRequest(_message.Message):
+    """Asks for a page of deposits and withdrawals."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    PAGE_SIZE_FIELD_NUMBER: _builtins.int
+    PAGE_TOKEN_FIELD_NUMBER: _builtins.int
+    VENDOR_FIELD_NUMBER: _builtins.int
+    page_size: _builtins.int
+    """At most 1,000; 0 for 50."""
+    page_token: _builtins.str
+    """From the page before; empty for the first."""
+    vendor: _builtins.str
+    """Only this vendor's; empty for all that the caller may see. A vendor sees only its own."""
+    def __init__(
+        self,
+        *,
+        page_size: _builtins.int = ...,
+        page_token: _builtins.str = ...,
+        vendor: _builtins.str = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["page_size", b"page_size", "page_token", b"page_token", "vendor", b"vendor"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___ListDepositsRequest: _TypeAlias = ListDepositsRequest  # noqa: Y015
+
+@_typing.final
+class ListDepositsResponse(_message.Message):
+    """A page of deposits and withdrawals."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    DEPOSITS_FIELD_NUMBER: _builtins.int
+    NEXT_PAGE_TOKEN_FIELD_NUMBER: _builtins.int
+    next_page_token: _builtins.str
+    """Opaque; empty on the last page."""
+    @_builtins.property
+    def deposits(self) -> _containers.RepeatedCompositeFieldContainer[_vendors_pb2.Deposit]:
+        """Newest first."""
+
+    def __init__(
+        self,
+        *,
+        deposits: _abc.Iterable[_vendors_pb2.Deposit] | None = ...,
+        next_page_token: _builtins.str = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["deposits", b"deposits", "next_page_token", b"next_page_token"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___ListDepositsResponse: _TypeAlias = ListDepositsResponse  # noqa: Y015

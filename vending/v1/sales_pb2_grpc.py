@@ -26,7 +26,7 @@ if _version_not_supported:
 
 
 class SalesServiceStub:
-    """For tills and gateways.
+    """For tills and gateways, and the staff who look after their sales. A vendor sees only its own.
 
     Every call that changes something has a `request_id`, unique per vendor and kept for good. The
     same request again returns the first answer and changes nothing, so when no answer comes, send
@@ -64,10 +64,100 @@ class SalesServiceStub:
                 request_serializer=vending_dot_v1_dot_sales__pb2.PayAccountRequest.SerializeToString,
                 response_deserializer=vending_dot_v1_dot_sales__pb2.PayAccountResponse.FromString,
                 _registered_method=True)
+        self.GetSale = channel.unary_unary(
+                '/vending.v1.SalesService/GetSale',
+                request_serializer=vending_dot_v1_dot_sales__pb2.GetSaleRequest.SerializeToString,
+                response_deserializer=vending_dot_v1_dot_sales__pb2.GetSaleResponse.FromString,
+                _registered_method=True)
+        self.ListSales = channel.unary_unary(
+                '/vending.v1.SalesService/ListSales',
+                request_serializer=vending_dot_v1_dot_sales__pb2.ListSalesRequest.SerializeToString,
+                response_deserializer=vending_dot_v1_dot_sales__pb2.ListSalesResponse.FromString,
+                _registered_method=True)
+        self.ConfirmDelivery = channel.unary_unary(
+                '/vending.v1.SalesService/ConfirmDelivery',
+                request_serializer=vending_dot_v1_dot_sales__pb2.ConfirmDeliveryRequest.SerializeToString,
+                response_deserializer=vending_dot_v1_dot_sales__pb2.ConfirmDeliveryResponse.FromString,
+                _registered_method=True)
+        self.Reprint = channel.unary_unary(
+                '/vending.v1.SalesService/Reprint',
+                request_serializer=vending_dot_v1_dot_sales__pb2.ReprintRequest.SerializeToString,
+                response_deserializer=vending_dot_v1_dot_sales__pb2.ReprintResponse.FromString,
+                _registered_method=True)
+        self.Reverse = channel.unary_unary(
+                '/vending.v1.SalesService/Reverse',
+                request_serializer=vending_dot_v1_dot_sales__pb2.ReverseRequest.SerializeToString,
+                response_deserializer=vending_dot_v1_dot_sales__pb2.ReverseResponse.FromString,
+                _registered_method=True)
+        self.CancelSale = channel.unary_unary(
+                '/vending.v1.SalesService/CancelSale',
+                request_serializer=vending_dot_v1_dot_sales__pb2.CancelSaleRequest.SerializeToString,
+                response_deserializer=vending_dot_v1_dot_sales__pb2.CancelSaleResponse.FromString,
+                _registered_method=True)
+        self.ListRefundsDue = channel.unary_unary(
+                '/vending.v1.SalesService/ListRefundsDue',
+                request_serializer=vending_dot_v1_dot_sales__pb2.ListRefundsDueRequest.SerializeToString,
+                response_deserializer=vending_dot_v1_dot_sales__pb2.ListRefundsDueResponse.FromString,
+                _registered_method=True)
+        self.MarkRefunded = channel.unary_unary(
+                '/vending.v1.SalesService/MarkRefunded',
+                request_serializer=vending_dot_v1_dot_sales__pb2.MarkRefundedRequest.SerializeToString,
+                response_deserializer=vending_dot_v1_dot_sales__pb2.MarkRefundedResponse.FromString,
+                _registered_method=True)
+        self.CollectKeyChange = channel.unary_unary(
+                '/vending.v1.SalesService/CollectKeyChange',
+                request_serializer=vending_dot_v1_dot_sales__pb2.CollectKeyChangeRequest.SerializeToString,
+                response_deserializer=vending_dot_v1_dot_sales__pb2.CollectKeyChangeResponse.FromString,
+                _registered_method=True)
+        self.AcknowledgeKeyChange = channel.unary_unary(
+                '/vending.v1.SalesService/AcknowledgeKeyChange',
+                request_serializer=vending_dot_v1_dot_sales__pb2.AcknowledgeKeyChangeRequest.SerializeToString,
+                response_deserializer=vending_dot_v1_dot_sales__pb2.AcknowledgeKeyChangeResponse.FromString,
+                _registered_method=True)
+        self.VerifyToken = channel.unary_unary(
+                '/vending.v1.SalesService/VerifyToken',
+                request_serializer=vending_dot_v1_dot_sales__pb2.VerifyTokenRequest.SerializeToString,
+                response_deserializer=vending_dot_v1_dot_sales__pb2.VerifyTokenResponse.FromString,
+                _registered_method=True)
+        self.ReportCustomerFault = channel.unary_unary(
+                '/vending.v1.SalesService/ReportCustomerFault',
+                request_serializer=vending_dot_v1_dot_sales__pb2.ReportCustomerFaultRequest.SerializeToString,
+                response_deserializer=vending_dot_v1_dot_sales__pb2.ReportCustomerFaultResponse.FromString,
+                _registered_method=True)
+        self.OpenShift = channel.unary_unary(
+                '/vending.v1.SalesService/OpenShift',
+                request_serializer=vending_dot_v1_dot_sales__pb2.OpenShiftRequest.SerializeToString,
+                response_deserializer=vending_dot_v1_dot_sales__pb2.OpenShiftResponse.FromString,
+                _registered_method=True)
+        self.CloseShift = channel.unary_unary(
+                '/vending.v1.SalesService/CloseShift',
+                request_serializer=vending_dot_v1_dot_sales__pb2.CloseShiftRequest.SerializeToString,
+                response_deserializer=vending_dot_v1_dot_sales__pb2.CloseShiftResponse.FromString,
+                _registered_method=True)
+        self.GetShift = channel.unary_unary(
+                '/vending.v1.SalesService/GetShift',
+                request_serializer=vending_dot_v1_dot_sales__pb2.GetShiftRequest.SerializeToString,
+                response_deserializer=vending_dot_v1_dot_sales__pb2.GetShiftResponse.FromString,
+                _registered_method=True)
+        self.ListShifts = channel.unary_unary(
+                '/vending.v1.SalesService/ListShifts',
+                request_serializer=vending_dot_v1_dot_sales__pb2.ListShiftsRequest.SerializeToString,
+                response_deserializer=vending_dot_v1_dot_sales__pb2.ListShiftsResponse.FromString,
+                _registered_method=True)
+        self.GetFloat = channel.unary_unary(
+                '/vending.v1.SalesService/GetFloat',
+                request_serializer=vending_dot_v1_dot_sales__pb2.GetFloatRequest.SerializeToString,
+                response_deserializer=vending_dot_v1_dot_sales__pb2.GetFloatResponse.FromString,
+                _registered_method=True)
+        self.ListDeposits = channel.unary_unary(
+                '/vending.v1.SalesService/ListDeposits',
+                request_serializer=vending_dot_v1_dot_sales__pb2.ListDepositsRequest.SerializeToString,
+                response_deserializer=vending_dot_v1_dot_sales__pb2.ListDepositsResponse.FromString,
+                _registered_method=True)
 
 
 class SalesServiceServicer:
-    """For tills and gateways.
+    """For tills and gateways, and the staff who look after their sales. A vendor sees only its own.
 
     Every call that changes something has a `request_id`, unique per vendor and kept for good. The
     same request again returns the first answer and changes nothing, so when no answer comes, send
@@ -109,6 +199,136 @@ class SalesServiceServicer:
         context.set_details('Method not implemented!')
         raise NotImplementedError('Method not implemented!')
 
+    def GetSale(self, request, context):
+        """One sale, claim or account payment, with what has happened to it since. NOT_FOUND does not mean
+        that it can't still arrive: only `Reverse` makes sure of that.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
+    def ListSales(self, request, context):
+        """Recent sales with their tokens, newest first.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
+    def ConfirmDelivery(self, request, context):
+        """Say that the customer has the slip or the message. A sale stands with or without this.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
+    def Reprint(self, request, context):
+        """A copy of a receipt, marked as one and counted.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
+    def Reverse(self, request, context):
+        """Give up on a sale. If it has not been made, its id can never sell. If it has, it stands, and
+        the answer carries its receipt.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
+    def CancelSale(self, request, context):
+        """Ask to undo the money of a purchase or account payment. When a second person approves, the
+        float, debts and fixed charges are restored. The units stay in the month's position.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
+    def ListRefundsDue(self, request, context):
+        """Money that vendors took for sales that were reversed, newest first.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
+    def MarkRefunded(self, request, context):
+        """Record that such money has gone back to the customer.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
+    def CollectKeyChange(self, request, context):
+        """The key change tokens that a meter is waiting for, with no purchase. If a campaign is moving
+        the meter to a new key, this issues them.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
+    def AcknowledgeKeyChange(self, request, context):
+        """The customer says that the meter took its key change, so purchases stop repeating it.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
+    def VerifyToken(self, request, context):
+        """Whether a token in a customer's hand was issued for their meter, and what it is.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
+    def ReportCustomerFault(self, request, context):
+        """Put a customer's complaint about a meter on the technicians' list of faults. Sales go on.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
+    def OpenShift(self, request, context):
+        """Start counting this terminal's sales. A terminal can also sell with no shift open.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
+    def CloseShift(self, request, context):
+        """End this terminal's shift. Its totals never change afterwards.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
+    def GetShift(self, request, context):
+        """One shift with its totals, so far or final.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
+    def ListShifts(self, request, context):
+        """Shifts with their totals, newest first.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
+    def GetFloat(self, request, context):
+        """The caller's own float, terms and limits.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
+    def ListDeposits(self, request, context):
+        """Money paid into and out of floats, newest first.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
 
 def add_SalesServiceServicer_to_server(servicer, server):
     rpc_method_handlers = {
@@ -137,6 +357,96 @@ def add_SalesServiceServicer_to_server(servicer, server):
                     request_deserializer=vending_dot_v1_dot_sales__pb2.PayAccountRequest.FromString,
                     response_serializer=vending_dot_v1_dot_sales__pb2.PayAccountResponse.SerializeToString,
             ),
+            'GetSale': grpc.unary_unary_rpc_method_handler(
+                    servicer.GetSale,
+                    request_deserializer=vending_dot_v1_dot_sales__pb2.GetSaleRequest.FromString,
+                    response_serializer=vending_dot_v1_dot_sales__pb2.GetSaleResponse.SerializeToString,
+            ),
+            'ListSales': grpc.unary_unary_rpc_method_handler(
+                    servicer.ListSales,
+                    request_deserializer=vending_dot_v1_dot_sales__pb2.ListSalesRequest.FromString,
+                    response_serializer=vending_dot_v1_dot_sales__pb2.ListSalesResponse.SerializeToString,
+            ),
+            'ConfirmDelivery': grpc.unary_unary_rpc_method_handler(
+                    servicer.ConfirmDelivery,
+                    request_deserializer=vending_dot_v1_dot_sales__pb2.ConfirmDeliveryRequest.FromString,
+                    response_serializer=vending_dot_v1_dot_sales__pb2.ConfirmDeliveryResponse.SerializeToString,
+            ),
+            'Reprint': grpc.unary_unary_rpc_method_handler(
+                    servicer.Reprint,
+                    request_deserializer=vending_dot_v1_dot_sales__pb2.ReprintRequest.FromString,
+                    response_serializer=vending_dot_v1_dot_sales__pb2.ReprintResponse.SerializeToString,
+            ),
+            'Reverse': grpc.unary_unary_rpc_method_handler(
+                    servicer.Reverse,
+                    request_deserializer=vending_dot_v1_dot_sales__pb2.ReverseRequest.FromString,
+                    response_serializer=vending_dot_v1_dot_sales__pb2.ReverseResponse.SerializeToString,
+            ),
+            'CancelSale': grpc.unary_unary_rpc_method_handler(
+                    servicer.CancelSale,
+                    request_deserializer=vending_dot_v1_dot_sales__pb2.CancelSaleRequest.FromString,
+                    response_serializer=vending_dot_v1_dot_sales__pb2.CancelSaleResponse.SerializeToString,
+            ),
+            'ListRefundsDue': grpc.unary_unary_rpc_method_handler(
+                    servicer.ListRefundsDue,
+                    request_deserializer=vending_dot_v1_dot_sales__pb2.ListRefundsDueRequest.FromString,
+                    response_serializer=vending_dot_v1_dot_sales__pb2.ListRefundsDueResponse.SerializeToString,
+            ),
+            'MarkRefunded': grpc.unary_unary_rpc_method_handler(
+                    servicer.MarkRefunded,
+                    request_deserializer=vending_dot_v1_dot_sales__pb2.MarkRefundedRequest.FromString,
+                    response_serializer=vending_dot_v1_dot_sales__pb2.MarkRefundedResponse.SerializeToString,
+            ),
+            'CollectKeyChange': grpc.unary_unary_rpc_method_handler(
+                    servicer.CollectKeyChange,
+                    request_deserializer=vending_dot_v1_dot_sales__pb2.CollectKeyChangeRequest.FromString,
+                    response_serializer=vending_dot_v1_dot_sales__pb2.CollectKeyChangeResponse.SerializeToString,
+            ),
+            'AcknowledgeKeyChange': grpc.unary_unary_rpc_method_handler(
+                    servicer.AcknowledgeKeyChange,
+                    request_deserializer=vending_dot_v1_dot_sales__pb2.AcknowledgeKeyChangeRequest.FromString,
+                    response_serializer=vending_dot_v1_dot_sales__pb2.AcknowledgeKeyChangeResponse.SerializeToString,
+            ),
+            'VerifyToken': grpc.unary_unary_rpc_method_handler(
+                    servicer.VerifyToken,
+                    request_deserializer=vending_dot_v1_dot_sales__pb2.VerifyTokenRequest.FromString,
+                    response_serializer=vending_dot_v1_dot_sales__pb2.VerifyTokenResponse.SerializeToString,
+            ),
+            'ReportCustomerFault': grpc.unary_unary_rpc_method_handler(
+                    servicer.ReportCustomerFault,
+                    request_deserializer=vending_dot_v1_dot_sales__pb2.ReportCustomerFaultRequest.FromString,
+                    response_serializer=vending_dot_v1_dot_sales__pb2.ReportCustomerFaultResponse.SerializeToString,
+            ),
+            'OpenShift': grpc.unary_unary_rpc_method_handler(
+                    servicer.OpenShift,
+                    request_deserializer=vending_dot_v1_dot_sales__pb2.OpenShiftRequest.FromString,
+                    response_serializer=vending_dot_v1_dot_sales__pb2.OpenShiftResponse.SerializeToString,
+            ),
+            'CloseShift': grpc.unary_unary_rpc_method_handler(
+                    servicer.CloseShift,
+                    request_deserializer=vending_dot_v1_dot_sales__pb2.CloseShiftRequest.FromString,
+                    response_serializer=vending_dot_v1_dot_sales__pb2.CloseShiftResponse.SerializeToString,
+            ),
+            'GetShift': grpc.unary_unary_rpc_method_handler(
+                    servicer.GetShift,
+                    request_deserializer=vending_dot_v1_dot_sales__pb2.GetShiftRequest.FromString,
+                    response_serializer=vending_dot_v1_dot_sales__pb2.GetShiftResponse.SerializeToString,
+            ),
+            'ListShifts': grpc.unary_unary_rpc_method_handler(
+                    servicer.ListShifts,
+                    request_deserializer=vending_dot_v1_dot_sales__pb2.ListShiftsRequest.FromString,
+                    response_serializer=vending_dot_v1_dot_sales__pb2.ListShiftsResponse.SerializeToString,
+            ),
+            'GetFloat': grpc.unary_unary_rpc_method_handler(
+                    servicer.GetFloat,
+                    request_deserializer=vending_dot_v1_dot_sales__pb2.GetFloatRequest.FromString,
+                    response_serializer=vending_dot_v1_dot_sales__pb2.GetFloatResponse.SerializeToString,
+            ),
+            'ListDeposits': grpc.unary_unary_rpc_method_handler(
+                    servicer.ListDeposits,
+                    request_deserializer=vending_dot_v1_dot_sales__pb2.ListDepositsRequest.FromString,
+                    response_serializer=vending_dot_v1_dot_sales__pb2.ListDepositsResponse.SerializeToString,
+            ),
     }
     generic_handler = grpc.method_handlers_generic_handler(
             'vending.v1.SalesService', rpc_method_handlers)
@@ -146,7 +456,7 @@ def add_SalesServiceServicer_to_server(servicer, server):
 
  # This class is part of an EXPERIMENTAL API.
 class SalesService:
-    """For tills and gateways.
+    """For tills and gateways, and the staff who look after their sales. A vendor sees only its own.
 
     Every call that changes something has a `request_id`, unique per vendor and kept for good. The
     same request again returns the first answer and changes nothing, so when no answer comes, send
@@ -278,6 +588,492 @@ class SalesService:
             '/vending.v1.SalesService/PayAccount',
             vending_dot_v1_dot_sales__pb2.PayAccountRequest.SerializeToString,
             vending_dot_v1_dot_sales__pb2.PayAccountResponse.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def GetSale(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/vending.v1.SalesService/GetSale',
+            vending_dot_v1_dot_sales__pb2.GetSaleRequest.SerializeToString,
+            vending_dot_v1_dot_sales__pb2.GetSaleResponse.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def ListSales(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/vending.v1.SalesService/ListSales',
+            vending_dot_v1_dot_sales__pb2.ListSalesRequest.SerializeToString,
+            vending_dot_v1_dot_sales__pb2.ListSalesResponse.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def ConfirmDelivery(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/vending.v1.SalesService/ConfirmDelivery',
+            vending_dot_v1_dot_sales__pb2.ConfirmDeliveryRequest.SerializeToString,
+            vending_dot_v1_dot_sales__pb2.ConfirmDeliveryResponse.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def Reprint(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/vending.v1.SalesService/Reprint',
+            vending_dot_v1_dot_sales__pb2.ReprintRequest.SerializeToString,
+            vending_dot_v1_dot_sales__pb2.ReprintResponse.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def Reverse(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/vending.v1.SalesService/Reverse',
+            vending_dot_v1_dot_sales__pb2.ReverseRequest.SerializeToString,
+            vending_dot_v1_dot_sales__pb2.ReverseResponse.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def CancelSale(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/vending.v1.SalesService/CancelSale',
+            vending_dot_v1_dot_sales__pb2.CancelSaleRequest.SerializeToString,
+            vending_dot_v1_dot_sales__pb2.CancelSaleResponse.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def ListRefundsDue(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/vending.v1.SalesService/ListRefundsDue',
+            vending_dot_v1_dot_sales__pb2.ListRefundsDueRequest.SerializeToString,
+            vending_dot_v1_dot_sales__pb2.ListRefundsDueResponse.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def MarkRefunded(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/vending.v1.SalesService/MarkRefunded',
+            vending_dot_v1_dot_sales__pb2.MarkRefundedRequest.SerializeToString,
+            vending_dot_v1_dot_sales__pb2.MarkRefundedResponse.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def CollectKeyChange(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/vending.v1.SalesService/CollectKeyChange',
+            vending_dot_v1_dot_sales__pb2.CollectKeyChangeRequest.SerializeToString,
+            vending_dot_v1_dot_sales__pb2.CollectKeyChangeResponse.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def AcknowledgeKeyChange(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/vending.v1.SalesService/AcknowledgeKeyChange',
+            vending_dot_v1_dot_sales__pb2.AcknowledgeKeyChangeRequest.SerializeToString,
+            vending_dot_v1_dot_sales__pb2.AcknowledgeKeyChangeResponse.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def VerifyToken(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/vending.v1.SalesService/VerifyToken',
+            vending_dot_v1_dot_sales__pb2.VerifyTokenRequest.SerializeToString,
+            vending_dot_v1_dot_sales__pb2.VerifyTokenResponse.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def ReportCustomerFault(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/vending.v1.SalesService/ReportCustomerFault',
+            vending_dot_v1_dot_sales__pb2.ReportCustomerFaultRequest.SerializeToString,
+            vending_dot_v1_dot_sales__pb2.ReportCustomerFaultResponse.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def OpenShift(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/vending.v1.SalesService/OpenShift',
+            vending_dot_v1_dot_sales__pb2.OpenShiftRequest.SerializeToString,
+            vending_dot_v1_dot_sales__pb2.OpenShiftResponse.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def CloseShift(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/vending.v1.SalesService/CloseShift',
+            vending_dot_v1_dot_sales__pb2.CloseShiftRequest.SerializeToString,
+            vending_dot_v1_dot_sales__pb2.CloseShiftResponse.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def GetShift(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/vending.v1.SalesService/GetShift',
+            vending_dot_v1_dot_sales__pb2.GetShiftRequest.SerializeToString,
+            vending_dot_v1_dot_sales__pb2.GetShiftResponse.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def ListShifts(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/vending.v1.SalesService/ListShifts',
+            vending_dot_v1_dot_sales__pb2.ListShiftsRequest.SerializeToString,
+            vending_dot_v1_dot_sales__pb2.ListShiftsResponse.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def GetFloat(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/vending.v1.SalesService/GetFloat',
+            vending_dot_v1_dot_sales__pb2.GetFloatRequest.SerializeToString,
+            vending_dot_v1_dot_sales__pb2.GetFloatResponse.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def ListDeposits(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/vending.v1.SalesService/ListDeposits',
+            vending_dot_v1_dot_sales__pb2.ListDepositsRequest.SerializeToString,
+            vending_dot_v1_dot_sales__pb2.ListDepositsResponse.FromString,
             options,
             channel_credentials,
             insecure,

@@ -27,7 +27,7 @@ GRPC_GENERATED_VERSION: str
 GRPC_VERSION: str
 
 class SalesServiceStub:
-    """For tills and gateways.
+    """For tills and gateways, and the staff who look after their sales. A vendor sees only its own.
 
     Every call that changes something has a `request_id`, unique per vendor and kept for good. The
     same request again returns the first answer and changes nothing, so when no answer comes, send
@@ -48,10 +48,54 @@ class SalesServiceStub:
     """Issue the month's free units, with no payment."""
     PayAccount: _grpc.UnaryUnaryMultiCallable[_sales_pb2.PayAccountRequest, _sales_pb2.PayAccountResponse]
     """Pay towards the account's debts, starting with those that block purchases."""
+    GetSale: _grpc.UnaryUnaryMultiCallable[_sales_pb2.GetSaleRequest, _sales_pb2.GetSaleResponse]
+    """One sale, claim or account payment, with what has happened to it since. NOT_FOUND does not mean
+    that it can't still arrive: only `Reverse` makes sure of that.
+    """
+    ListSales: _grpc.UnaryUnaryMultiCallable[_sales_pb2.ListSalesRequest, _sales_pb2.ListSalesResponse]
+    """Recent sales with their tokens, newest first."""
+    ConfirmDelivery: _grpc.UnaryUnaryMultiCallable[_sales_pb2.ConfirmDeliveryRequest, _sales_pb2.ConfirmDeliveryResponse]
+    """Say that the customer has the slip or the message. A sale stands with or without this."""
+    Reprint: _grpc.UnaryUnaryMultiCallable[_sales_pb2.ReprintRequest, _sales_pb2.ReprintResponse]
+    """A copy of a receipt, marked as one and counted."""
+    Reverse: _grpc.UnaryUnaryMultiCallable[_sales_pb2.ReverseRequest, _sales_pb2.ReverseResponse]
+    """Give up on a sale. If it has not been made, its id can never sell. If it has, it stands, and
+    the answer carries its receipt.
+    """
+    CancelSale: _grpc.UnaryUnaryMultiCallable[_sales_pb2.CancelSaleRequest, _sales_pb2.CancelSaleResponse]
+    """Ask to undo the money of a purchase or account payment. When a second person approves, the
+    float, debts and fixed charges are restored. The units stay in the month's position.
+    """
+    ListRefundsDue: _grpc.UnaryUnaryMultiCallable[_sales_pb2.ListRefundsDueRequest, _sales_pb2.ListRefundsDueResponse]
+    """Money that vendors took for sales that were reversed, newest first."""
+    MarkRefunded: _grpc.UnaryUnaryMultiCallable[_sales_pb2.MarkRefundedRequest, _sales_pb2.MarkRefundedResponse]
+    """Record that such money has gone back to the customer."""
+    CollectKeyChange: _grpc.UnaryUnaryMultiCallable[_sales_pb2.CollectKeyChangeRequest, _sales_pb2.CollectKeyChangeResponse]
+    """The key change tokens that a meter is waiting for, with no purchase. If a campaign is moving
+    the meter to a new key, this issues them.
+    """
+    AcknowledgeKeyChange: _grpc.UnaryUnaryMultiCallable[_sales_pb2.AcknowledgeKeyChangeRequest, _sales_pb2.AcknowledgeKeyChangeResponse]
+    """The customer says that the meter took its key change, so purchases stop repeating it."""
+    VerifyToken: _grpc.UnaryUnaryMultiCallable[_sales_pb2.VerifyTokenRequest, _sales_pb2.VerifyTokenResponse]
+    """Whether a token in a customer's hand was issued for their meter, and what it is."""
+    ReportCustomerFault: _grpc.UnaryUnaryMultiCallable[_sales_pb2.ReportCustomerFaultRequest, _sales_pb2.ReportCustomerFaultResponse]
+    """Put a customer's complaint about a meter on the technicians' list of faults. Sales go on."""
+    OpenShift: _grpc.UnaryUnaryMultiCallable[_sales_pb2.OpenShiftRequest, _sales_pb2.OpenShiftResponse]
+    """Start counting this terminal's sales. A terminal can also sell with no shift open."""
+    CloseShift: _grpc.UnaryUnaryMultiCallable[_sales_pb2.CloseShiftRequest, _sales_pb2.CloseShiftResponse]
+    """End this terminal's shift. Its totals never change afterwards."""
+    GetShift: _grpc.UnaryUnaryMultiCallable[_sales_pb2.GetShiftRequest, _sales_pb2.GetShiftResponse]
+    """One shift with its totals, so far or final."""
+    ListShifts: _grpc.UnaryUnaryMultiCallable[_sales_pb2.ListShiftsRequest, _sales_pb2.ListShiftsResponse]
+    """Shifts with their totals, newest first."""
+    GetFloat: _grpc.UnaryUnaryMultiCallable[_sales_pb2.GetFloatRequest, _sales_pb2.GetFloatResponse]
+    """The caller's own float, terms and limits."""
+    ListDeposits: _grpc.UnaryUnaryMultiCallable[_sales_pb2.ListDepositsRequest, _sales_pb2.ListDepositsResponse]
+    """Money paid into and out of floats, newest first."""
 
 @_typing.type_check_only
 class SalesServiceAsyncStub(SalesServiceStub):
-    """For tills and gateways.
+    """For tills and gateways, and the staff who look after their sales. A vendor sees only its own.
 
     Every call that changes something has a `request_id`, unique per vendor and kept for good. The
     same request again returns the first answer and changes nothing, so when no answer comes, send
@@ -69,9 +113,53 @@ class SalesServiceAsyncStub(SalesServiceStub):
     """Issue the month's free units, with no payment."""
     PayAccount: _aio.UnaryUnaryMultiCallable[_sales_pb2.PayAccountRequest, _sales_pb2.PayAccountResponse]  # type: ignore[assignment]
     """Pay towards the account's debts, starting with those that block purchases."""
+    GetSale: _aio.UnaryUnaryMultiCallable[_sales_pb2.GetSaleRequest, _sales_pb2.GetSaleResponse]  # type: ignore[assignment]
+    """One sale, claim or account payment, with what has happened to it since. NOT_FOUND does not mean
+    that it can't still arrive: only `Reverse` makes sure of that.
+    """
+    ListSales: _aio.UnaryUnaryMultiCallable[_sales_pb2.ListSalesRequest, _sales_pb2.ListSalesResponse]  # type: ignore[assignment]
+    """Recent sales with their tokens, newest first."""
+    ConfirmDelivery: _aio.UnaryUnaryMultiCallable[_sales_pb2.ConfirmDeliveryRequest, _sales_pb2.ConfirmDeliveryResponse]  # type: ignore[assignment]
+    """Say that the customer has the slip or the message. A sale stands with or without this."""
+    Reprint: _aio.UnaryUnaryMultiCallable[_sales_pb2.ReprintRequest, _sales_pb2.ReprintResponse]  # type: ignore[assignment]
+    """A copy of a receipt, marked as one and counted."""
+    Reverse: _aio.UnaryUnaryMultiCallable[_sales_pb2.ReverseRequest, _sales_pb2.ReverseResponse]  # type: ignore[assignment]
+    """Give up on a sale. If it has not been made, its id can never sell. If it has, it stands, and
+    the answer carries its receipt.
+    """
+    CancelSale: _aio.UnaryUnaryMultiCallable[_sales_pb2.CancelSaleRequest, _sales_pb2.CancelSaleResponse]  # type: ignore[assignment]
+    """Ask to undo the money of a purchase or account payment. When a second person approves, the
+    float, debts and fixed charges are restored. The units stay in the month's position.
+    """
+    ListRefundsDue: _aio.UnaryUnaryMultiCallable[_sales_pb2.ListRefundsDueRequest, _sales_pb2.ListRefundsDueResponse]  # type: ignore[assignment]
+    """Money that vendors took for sales that were reversed, newest first."""
+    MarkRefunded: _aio.UnaryUnaryMultiCallable[_sales_pb2.MarkRefundedRequest, _sales_pb2.MarkRefundedResponse]  # type: ignore[assignment]
+    """Record that such money has gone back to the customer."""
+    CollectKeyChange: _aio.UnaryUnaryMultiCallable[_sales_pb2.CollectKeyChangeRequest, _sales_pb2.CollectKeyChangeResponse]  # type: ignore[assignment]
+    """The key change tokens that a meter is waiting for, with no purchase. If a campaign is moving
+    the meter to a new key, this issues them.
+    """
+    AcknowledgeKeyChange: _aio.UnaryUnaryMultiCallable[_sales_pb2.AcknowledgeKeyChangeRequest, _sales_pb2.AcknowledgeKeyChangeResponse]  # type: ignore[assignment]
+    """The customer says that the meter took its key change, so purchases stop repeating it."""
+    VerifyToken: _aio.UnaryUnaryMultiCallable[_sales_pb2.VerifyTokenRequest, _sales_pb2.VerifyTokenResponse]  # type: ignore[assignment]
+    """Whether a token in a customer's hand was issued for their meter, and what it is."""
+    ReportCustomerFault: _aio.UnaryUnaryMultiCallable[_sales_pb2.ReportCustomerFaultRequest, _sales_pb2.ReportCustomerFaultResponse]  # type: ignore[assignment]
+    """Put a customer's complaint about a meter on the technicians' list of faults. Sales go on."""
+    OpenShift: _aio.UnaryUnaryMultiCallable[_sales_pb2.OpenShiftRequest, _sales_pb2.OpenShiftResponse]  # type: ignore[assignment]
+    """Start counting this terminal's sales. A terminal can also sell with no shift open."""
+    CloseShift: _aio.UnaryUnaryMultiCallable[_sales_pb2.CloseShiftRequest, _sales_pb2.CloseShiftResponse]  # type: ignore[assignment]
+    """End this terminal's shift. Its totals never change afterwards."""
+    GetShift: _aio.UnaryUnaryMultiCallable[_sales_pb2.GetShiftRequest, _sales_pb2.GetShiftResponse]  # type: ignore[assignment]
+    """One shift with its totals, so far or final."""
+    ListShifts: _aio.UnaryUnaryMultiCallable[_sales_pb2.ListShiftsRequest, _sales_pb2.ListShiftsResponse]  # type: ignore[assignment]
+    """Shifts with their totals, newest first."""
+    GetFloat: _aio.UnaryUnaryMultiCallable[_sales_pb2.GetFloatRequest, _sales_pb2.GetFloatResponse]  # type: ignore[assignment]
+    """The caller's own float, terms and limits."""
+    ListDeposits: _aio.UnaryUnaryMultiCallable[_sales_pb2.ListDepositsRequest, _sales_pb2.ListDepositsResponse]  # type: ignore[assignment]
+    """Money paid into and out of floats, newest first."""
 
 class SalesServiceServicer(metaclass=_abc_1.ABCMeta):
-    """For tills and gateways.
+    """For tills and gateways, and the staff who look after their sales. A vendor sees only its own.
 
     Every call that changes something has a `request_id`, unique per vendor and kept for good. The
     same request again returns the first answer and changes nothing, so when no answer comes, send
@@ -117,5 +205,157 @@ class SalesServiceServicer(metaclass=_abc_1.ABCMeta):
         context: _ServicerContext,
     ) -> _typing.Union[_sales_pb2.PayAccountResponse, _abc.Awaitable[_sales_pb2.PayAccountResponse]]:
         """Pay towards the account's debts, starting with those that block purchases."""
+
+    @_abc_1.abstractmethod
+    def GetSale(
+        self,
+        request: _sales_pb2.GetSaleRequest,
+        context: _ServicerContext,
+    ) -> _typing.Union[_sales_pb2.GetSaleResponse, _abc.Awaitable[_sales_pb2.GetSaleResponse]]:
+        """One sale, claim or account payment, with what has happened to it since. NOT_FOUND does not mean
+        that it can't still arrive: only `Reverse` makes sure of that.
+        """
+
+    @_abc_1.abstractmethod
+    def ListSales(
+        self,
+        request: _sales_pb2.ListSalesRequest,
+        context: _ServicerContext,
+    ) -> _typing.Union[_sales_pb2.ListSalesResponse, _abc.Awaitable[_sales_pb2.ListSalesResponse]]:
+        """Recent sales with their tokens, newest first."""
+
+    @_abc_1.abstractmethod
+    def ConfirmDelivery(
+        self,
+        request: _sales_pb2.ConfirmDeliveryRequest,
+        context: _ServicerContext,
+    ) -> _typing.Union[_sales_pb2.ConfirmDeliveryResponse, _abc.Awaitable[_sales_pb2.ConfirmDeliveryResponse]]:
+        """Say that the customer has the slip or the message. A sale stands with or without this."""
+
+    @_abc_1.abstractmethod
+    def Reprint(
+        self,
+        request: _sales_pb2.ReprintRequest,
+        context: _ServicerContext,
+    ) -> _typing.Union[_sales_pb2.ReprintResponse, _abc.Awaitable[_sales_pb2.ReprintResponse]]:
+        """A copy of a receipt, marked as one and counted."""
+
+    @_abc_1.abstractmethod
+    def Reverse(
+        self,
+        request: _sales_pb2.ReverseRequest,
+        context: _ServicerContext,
+    ) -> _typing.Union[_sales_pb2.ReverseResponse, _abc.Awaitable[_sales_pb2.ReverseResponse]]:
+        """Give up on a sale. If it has not been made, its id can never sell. If it has, it stands, and
+        the answer carries its receipt.
+        """
+
+    @_abc_1.abstractmethod
+    def CancelSale(
+        self,
+        request: _sales_pb2.CancelSaleRequest,
+        context: _ServicerContext,
+    ) -> _typing.Union[_sales_pb2.CancelSaleResponse, _abc.Awaitable[_sales_pb2.CancelSaleResponse]]:
+        """Ask to undo the money of a purchase or account payment. When a second person approves, the
+        float, debts and fixed charges are restored. The units stay in the month's position.
+        """
+
+    @_abc_1.abstractmethod
+    def ListRefundsDue(
+        self,
+        request: _sales_pb2.ListRefundsDueRequest,
+        context: _ServicerContext,
+    ) -> _typing.Union[_sales_pb2.ListRefundsDueResponse, _abc.Awaitable[_sales_pb2.ListRefundsDueResponse]]:
+        """Money that vendors took for sales that were reversed, newest first."""
+
+    @_abc_1.abstractmethod
+    def MarkRefunded(
+        self,
+        request: _sales_pb2.MarkRefundedRequest,
+        context: _ServicerContext,
+    ) -> _typing.Union[_sales_pb2.MarkRefundedResponse, _abc.Awaitable[_sales_pb2.MarkRefundedResponse]]:
+        """Record that such money has gone back to the customer."""
+
+    @_abc_1.abstractmethod
+    def CollectKeyChange(
+        self,
+        request: _sales_pb2.CollectKeyChangeRequest,
+        context: _ServicerContext,
+    ) -> _typing.Union[_sales_pb2.CollectKeyChangeResponse, _abc.Awaitable[_sales_pb2.CollectKeyChangeResponse]]:
+        """The key change tokens that a meter is waiting for, with no purchase. If a campaign is moving
+        the meter to a new key, this issues them.
+        """
+
+    @_abc_1.abstractmethod
+    def AcknowledgeKeyChange(
+        self,
+        request: _sales_pb2.AcknowledgeKeyChangeRequest,
+        context: _ServicerContext,
+    ) -> _typing.Union[_sales_pb2.AcknowledgeKeyChangeResponse, _abc.Awaitable[_sales_pb2.AcknowledgeKeyChangeResponse]]:
+        """The customer says that the meter took its key change, so purchases stop repeating it."""
+
+    @_abc_1.abstractmethod
+    def VerifyToken(
+        self,
+        request: _sales_pb2.VerifyTokenRequest,
+        context: _ServicerContext,
+    ) -> _typing.Union[_sales_pb2.VerifyTokenResponse, _abc.Awaitable[_sales_pb2.VerifyTokenResponse]]:
+        """Whether a token in a customer's hand was issued for their meter, and what it is."""
+
+    @_abc_1.abstractmethod
+    def ReportCustomerFault(
+        self,
+        request: _sales_pb2.ReportCustomerFaultRequest,
+        context: _ServicerContext,
+    ) -> _typing.Union[_sales_pb2.ReportCustomerFaultResponse, _abc.Awaitable[_sales_pb2.ReportCustomerFaultResponse]]:
+        """Put a customer's complaint about a meter on the technicians' list of faults. Sales go on."""
+
+    @_abc_1.abstractmethod
+    def OpenShift(
+        self,
+        request: _sales_pb2.OpenShiftRequest,
+        context: _ServicerContext,
+    ) -> _typing.Union[_sales_pb2.OpenShiftResponse, _abc.Awaitable[_sales_pb2.OpenShiftResponse]]:
+        """Start counting this terminal's sales. A terminal can also sell with no shift open."""
+
+    @_abc_1.abstractmethod
+    def CloseShift(
+        self,
+        request: _sales_pb2.CloseShiftRequest,
+        context: _ServicerContext,
+    ) -> _typing.Union[_sales_pb2.CloseShiftResponse, _abc.Awaitable[_sales_pb2.CloseShiftResponse]]:
+        """End this terminal's shift. Its totals never change afterwards."""
+
+    @_abc_1.abstractmethod
+    def GetShift(
+        self,
+        request: _sales_pb2.GetShiftRequest,
+        context: _ServicerContext,
+    ) -> _typing.Union[_sales_pb2.GetShiftResponse, _abc.Awaitable[_sales_pb2.GetShiftResponse]]:
+        """One shift with its totals, so far or final."""
+
+    @_abc_1.abstractmethod
+    def ListShifts(
+        self,
+        request: _sales_pb2.ListShiftsRequest,
+        context: _ServicerContext,
+    ) -> _typing.Union[_sales_pb2.ListShiftsResponse, _abc.Awaitable[_sales_pb2.ListShiftsResponse]]:
+        """Shifts with their totals, newest first."""
+
+    @_abc_1.abstractmethod
+    def GetFloat(
+        self,
+        request: _sales_pb2.GetFloatRequest,
+        context: _ServicerContext,
+    ) -> _typing.Union[_sales_pb2.GetFloatResponse, _abc.Awaitable[_sales_pb2.GetFloatResponse]]:
+        """The caller's own float, terms and limits."""
+
+    @_abc_1.abstractmethod
+    def ListDeposits(
+        self,
+        request: _sales_pb2.ListDepositsRequest,
+        context: _ServicerContext,
+    ) -> _typing.Union[_sales_pb2.ListDepositsResponse, _abc.Awaitable[_sales_pb2.ListDepositsResponse]]:
+        """Money paid into and out of floats, newest first."""
 
 def add_SalesServiceServicer_to_server(servicer: SalesServiceServicer, server: _typing.Union[_grpc.Server, _aio.Server]) -> None: ...

@@ -3,6 +3,1008 @@
 isort:skip_file
 """
 
+from collections import abc as _abc
 from google.protobuf import descriptor as _descriptor
+from google.protobuf import message as _message
+from google.protobuf import timestamp_pb2 as _timestamp_pb2
+from google.protobuf.internal import containers as _containers
+import builtins as _builtins
+import sys
+import typing as _typing
+
+if sys.version_info >= (3, 11):
+    from typing import TypeAlias as _TypeAlias, Never as _Never
+else:
+    from typing_extensions import TypeAlias as _TypeAlias, Never as _Never
 
 DESCRIPTOR: _descriptor.FileDescriptor
+
+@_typing.final
+class Vendor(_message.Message):
+    """A shop or gateway that sells from a prepaid float."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    NAME_FIELD_NUMBER: _builtins.int
+    BALANCE_CENTS_FIELD_NUMBER: _builtins.int
+    CREDIT_LIMIT_CENTS_FIELD_NUMBER: _builtins.int
+    AVAILABLE_CENTS_FIELD_NUMBER: _builtins.int
+    COMMISSION_PERCENT_FIELD_NUMBER: _builtins.int
+    LOW_FLOAT_CENTS_FIELD_NUMBER: _builtins.int
+    FLOAT_LOW_FIELD_NUMBER: _builtins.int
+    SUSPENDED_FIELD_NUMBER: _builtins.int
+    name: _builtins.str
+    """1 to 64 printable characters, with no slash."""
+    balance_cents: _builtins.int
+    """The float, in cents; below zero when the vendor is using its credit."""
+    credit_limit_cents: _builtins.int
+    """How far below zero the float may go, in cents."""
+    available_cents: _builtins.int
+    """The float and the credit limit together, in cents."""
+    commission_percent: _builtins.str
+    """The share of each payment that goes back into the float, as a decimal such as "2.5"."""
+    low_float_cents: _builtins.int
+    """The warning level, in cents."""
+    float_low: _builtins.bool
+    """Whether `available_cents` is below that level."""
+    suspended: _builtins.bool
+    """Whether its sales are refused."""
+    def __init__(
+        self,
+        *,
+        name: _builtins.str = ...,
+        balance_cents: _builtins.int = ...,
+        credit_limit_cents: _builtins.int = ...,
+        available_cents: _builtins.int = ...,
+        commission_percent: _builtins.str = ...,
+        low_float_cents: _builtins.int = ...,
+        float_low: _builtins.bool = ...,
+        suspended: _builtins.bool = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["available_cents", b"available_cents", "balance_cents", b"balance_cents", "commission_percent", b"commission_percent", "credit_limit_cents", b"credit_limit_cents", "float_low", b"float_low", "low_float_cents", b"low_float_cents", "name", b"name", "suspended", b"suspended"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___Vendor: _TypeAlias = Vendor  # noqa: Y015
+
+@_typing.final
+class VendorTerms(_message.Message):
+    """Terms to set. Those left unset stay as they are, which at first is 0."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    CREDIT_LIMIT_CENTS_FIELD_NUMBER: _builtins.int
+    COMMISSION_PERCENT_FIELD_NUMBER: _builtins.int
+    LOW_FLOAT_CENTS_FIELD_NUMBER: _builtins.int
+    credit_limit_cents: _builtins.int
+    """How far below zero the float may go, in cents, from 0."""
+    commission_percent: _builtins.str
+    """From 0 to 100, with at most two decimals, such as "2.5"."""
+    low_float_cents: _builtins.int
+    """Warn when float and credit together are below this, in cents, from 0."""
+    def __init__(
+        self,
+        *,
+        credit_limit_cents: _builtins.int | None = ...,
+        commission_percent: _builtins.str | None = ...,
+        low_float_cents: _builtins.int | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_commission_percent", b"_commission_percent", "_credit_limit_cents", b"_credit_limit_cents", "_low_float_cents", b"_low_float_cents", "commission_percent", b"commission_percent", "credit_limit_cents", b"credit_limit_cents", "low_float_cents", b"low_float_cents"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_commission_percent", b"_commission_percent", "_credit_limit_cents", b"_credit_limit_cents", "_low_float_cents", b"_low_float_cents", "commission_percent", b"commission_percent", "credit_limit_cents", b"credit_limit_cents", "low_float_cents", b"low_float_cents"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType__commission_percent: _TypeAlias = _typing.Literal["commission_percent"]  # noqa: Y015
+    _WhichOneofArgType__commission_percent: _TypeAlias = _typing.Literal["_commission_percent", b"_commission_percent"]  # noqa: Y015
+    _WhichOneofReturnType__credit_limit_cents: _TypeAlias = _typing.Literal["credit_limit_cents"]  # noqa: Y015
+    _WhichOneofArgType__credit_limit_cents: _TypeAlias = _typing.Literal["_credit_limit_cents", b"_credit_limit_cents"]  # noqa: Y015
+    _WhichOneofReturnType__low_float_cents: _TypeAlias = _typing.Literal["low_float_cents"]  # noqa: Y015
+    _WhichOneofArgType__low_float_cents: _TypeAlias = _typing.Literal["_low_float_cents", b"_low_float_cents"]  # noqa: Y015
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__commission_percent) -> _WhichOneofReturnType__commission_percent | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__credit_limit_cents) -> _WhichOneofReturnType__credit_limit_cents | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__low_float_cents) -> _WhichOneofReturnType__low_float_cents | None: ...
+
+Global___VendorTerms: _TypeAlias = VendorTerms  # noqa: Y015
+
+@_typing.final
+class Deposit(_message.Message):
+    """Money paid into or out of a float."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    DEPOSIT_ID_FIELD_NUMBER: _builtins.int
+    VENDOR_FIELD_NUMBER: _builtins.int
+    AMOUNT_CENTS_FIELD_NUMBER: _builtins.int
+    BALANCE_CENTS_FIELD_NUMBER: _builtins.int
+    REFERENCE_FIELD_NUMBER: _builtins.int
+    REASON_FIELD_NUMBER: _builtins.int
+    RECORDED_BY_FIELD_NUMBER: _builtins.int
+    RECORD_TIME_FIELD_NUMBER: _builtins.int
+    LOCAL_TIME_FIELD_NUMBER: _builtins.int
+    VOIDS_DEPOSIT_ID_FIELD_NUMBER: _builtins.int
+    deposit_id: _builtins.str
+    """Digits and one dash, at most 20 characters."""
+    vendor: _builtins.str
+    """The vendor's name."""
+    amount_cents: _builtins.int
+    """In cents; below zero when the float was lowered."""
+    balance_cents: _builtins.int
+    """The float just after it, in cents."""
+    reference: _builtins.str
+    """The bank's reference, at most 200 characters; may be empty."""
+    reason: _builtins.str
+    """Why money was taken out or an entry voided, at most 200 characters."""
+    recorded_by: _builtins.str
+    """The name of the person who recorded it."""
+    local_time: _builtins.str
+    """The same moment in site time: "2026-07-01 14:30"."""
+    voids_deposit_id: _builtins.str
+    """The entry that this one undoes; empty if none."""
+    @_builtins.property
+    def record_time(self) -> _timestamp_pb2.Timestamp:
+        """When it was recorded."""
+
+    def __init__(
+        self,
+        *,
+        deposit_id: _builtins.str = ...,
+        vendor: _builtins.str = ...,
+        amount_cents: _builtins.int = ...,
+        balance_cents: _builtins.int = ...,
+        reference: _builtins.str = ...,
+        reason: _builtins.str = ...,
+        recorded_by: _builtins.str = ...,
+        record_time: _timestamp_pb2.Timestamp | None = ...,
+        local_time: _builtins.str = ...,
+        voids_deposit_id: _builtins.str = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["record_time", b"record_time"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["amount_cents", b"amount_cents", "balance_cents", b"balance_cents", "deposit_id", b"deposit_id", "local_time", b"local_time", "reason", b"reason", "record_time", b"record_time", "recorded_by", b"recorded_by", "reference", b"reference", "vendor", b"vendor", "voids_deposit_id", b"voids_deposit_id"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___Deposit: _TypeAlias = Deposit  # noqa: Y015
+
+@_typing.final
+class Terminal(_message.Message):
+    """A till or gateway of a vendor, with its own key."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    VENDOR_FIELD_NUMBER: _builtins.int
+    NAME_FIELD_NUMBER: _builtins.int
+    KEY_TIME_FIELD_NUMBER: _builtins.int
+    REVOKE_TIME_FIELD_NUMBER: _builtins.int
+    CERTIFICATE_FINGERPRINT_FIELD_NUMBER: _builtins.int
+    DAILY_LIMIT_CENTS_FIELD_NUMBER: _builtins.int
+    CALLS_PER_SECOND_FIELD_NUMBER: _builtins.int
+    TODAY_CENTS_FIELD_NUMBER: _builtins.int
+    SHIFT_ID_FIELD_NUMBER: _builtins.int
+    vendor: _builtins.str
+    """The vendor's name."""
+    name: _builtins.str
+    """1 to 64 printable characters, with no slash."""
+    certificate_fingerprint: _builtins.str
+    """SHA-256 of the client certificate that it must present, as 64 hexadecimal digits; empty if
+    none.
+    """
+    daily_limit_cents: _builtins.int
+    """The most that it may take in a day of site time, in cents; 0 for no limit."""
+    calls_per_second: _builtins.int
+    """The most calls a second that each node takes from it; 0 for no limit."""
+    today_cents: _builtins.int
+    """What it has taken today, in cents."""
+    shift_id: _builtins.str
+    """Its open shift; empty if none."""
+    @_builtins.property
+    def key_time(self) -> _timestamp_pb2.Timestamp:
+        """When its key was issued."""
+
+    @_builtins.property
+    def revoke_time(self) -> _timestamp_pb2.Timestamp:
+        """When it was revoked; unset while it works."""
+
+    def __init__(
+        self,
+        *,
+        vendor: _builtins.str = ...,
+        name: _builtins.str = ...,
+        key_time: _timestamp_pb2.Timestamp | None = ...,
+        revoke_time: _timestamp_pb2.Timestamp | None = ...,
+        certificate_fingerprint: _builtins.str = ...,
+        daily_limit_cents: _builtins.int = ...,
+        calls_per_second: _builtins.int = ...,
+        today_cents: _builtins.int = ...,
+        shift_id: _builtins.str = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["key_time", b"key_time", "revoke_time", b"revoke_time"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["calls_per_second", b"calls_per_second", "certificate_fingerprint", b"certificate_fingerprint", "daily_limit_cents", b"daily_limit_cents", "key_time", b"key_time", "name", b"name", "revoke_time", b"revoke_time", "shift_id", b"shift_id", "today_cents", b"today_cents", "vendor", b"vendor"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___Terminal: _TypeAlias = Terminal  # noqa: Y015
+
+@_typing.final
+class TerminalLimits(_message.Message):
+    """Limits to set. Those left unset stay as they are, which at first is none."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    DAILY_LIMIT_CENTS_FIELD_NUMBER: _builtins.int
+    CALLS_PER_SECOND_FIELD_NUMBER: _builtins.int
+    CERTIFICATE_FINGERPRINT_FIELD_NUMBER: _builtins.int
+    daily_limit_cents: _builtins.int
+    """In cents; 0 for no limit."""
+    calls_per_second: _builtins.int
+    """On each node, up to 1,000,000; 0 for no limit."""
+    certificate_fingerprint: _builtins.str
+    """SHA-256 of a client certificate, as 64 hexadecimal digits, with or without colons; empty for
+    none.
+    """
+    def __init__(
+        self,
+        *,
+        daily_limit_cents: _builtins.int | None = ...,
+        calls_per_second: _builtins.int | None = ...,
+        certificate_fingerprint: _builtins.str | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_calls_per_second", b"_calls_per_second", "_certificate_fingerprint", b"_certificate_fingerprint", "_daily_limit_cents", b"_daily_limit_cents", "calls_per_second", b"calls_per_second", "certificate_fingerprint", b"certificate_fingerprint", "daily_limit_cents", b"daily_limit_cents"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_calls_per_second", b"_calls_per_second", "_certificate_fingerprint", b"_certificate_fingerprint", "_daily_limit_cents", b"_daily_limit_cents", "calls_per_second", b"calls_per_second", "certificate_fingerprint", b"certificate_fingerprint", "daily_limit_cents", b"daily_limit_cents"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType__calls_per_second: _TypeAlias = _typing.Literal["calls_per_second"]  # noqa: Y015
+    _WhichOneofArgType__calls_per_second: _TypeAlias = _typing.Literal["_calls_per_second", b"_calls_per_second"]  # noqa: Y015
+    _WhichOneofReturnType__certificate_fingerprint: _TypeAlias = _typing.Literal["certificate_fingerprint"]  # noqa: Y015
+    _WhichOneofArgType__certificate_fingerprint: _TypeAlias = _typing.Literal["_certificate_fingerprint", b"_certificate_fingerprint"]  # noqa: Y015
+    _WhichOneofReturnType__daily_limit_cents: _TypeAlias = _typing.Literal["daily_limit_cents"]  # noqa: Y015
+    _WhichOneofArgType__daily_limit_cents: _TypeAlias = _typing.Literal["_daily_limit_cents", b"_daily_limit_cents"]  # noqa: Y015
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__calls_per_second) -> _WhichOneofReturnType__calls_per_second | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__certificate_fingerprint) -> _WhichOneofReturnType__certificate_fingerprint | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__daily_limit_cents) -> _WhichOneofReturnType__daily_limit_cents | None: ...
+
+Global___TerminalLimits: _TypeAlias = TerminalLimits  # noqa: Y015
+
+@_typing.final
+class AddVendorRequest(_message.Message):
+    """A vendor to add."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    REQUEST_ID_FIELD_NUMBER: _builtins.int
+    NAME_FIELD_NUMBER: _builtins.int
+    DEPOSIT_CENTS_FIELD_NUMBER: _builtins.int
+    DEPOSIT_REFERENCE_FIELD_NUMBER: _builtins.int
+    TERMS_FIELD_NUMBER: _builtins.int
+    request_id: _builtins.str
+    """Unique per operator: 1 to 128 characters."""
+    name: _builtins.str
+    """1 to 64 printable characters, with no slash."""
+    deposit_cents: _builtins.int
+    """Its first deposit, in cents; 0 for none."""
+    deposit_reference: _builtins.str
+    """The bank's reference for that: at most 200 characters; may be empty."""
+    @_builtins.property
+    def terms(self) -> Global___VendorTerms:
+        """May be unset."""
+
+    def __init__(
+        self,
+        *,
+        request_id: _builtins.str = ...,
+        name: _builtins.str = ...,
+        deposit_cents: _builtins.int = ...,
+        deposit_reference: _builtins.str = ...,
+        terms: Global___VendorTerms | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["terms", b"terms"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["deposit_cents", b"deposit_cents", "deposit_reference", b"deposit_reference", "name", b"name", "request_id", b"request_id", "terms", b"terms"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___AddVendorRequest: _TypeAlias = AddVendorRequest  # noqa: Y015
+
+@_typing.final
+class AddVendorResponse(_message.Message):
+    """A new vendor."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    VENDOR_FIELD_NUMBER: _builtins.int
+    TERMINAL_FIELD_NUMBER: _builtins.int
+    API_KEY_FIELD_NUMBER: _builtins.int
+    api_key: _builtins.str
+    """That terminal's key. Shown this once: a repeat of the request comes without it."""
+    @_builtins.property
+    def vendor(self) -> Global___Vendor:
+        """With its first deposit."""
+
+    @_builtins.property
+    def terminal(self) -> Global___Terminal:
+        """Its first terminal."""
+
+    def __init__(
+        self,
+        *,
+        vendor: Global___Vendor | None = ...,
+        terminal: Global___Terminal | None = ...,
+        api_key: _builtins.str = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["terminal", b"terminal", "vendor", b"vendor"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["api_key", b"api_key", "terminal", b"terminal", "vendor", b"vendor"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___AddVendorResponse: _TypeAlias = AddVendorResponse  # noqa: Y015
+
+@_typing.final
+class UpdateVendorRequest(_message.Message):
+    """Changes to a vendor."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    REQUEST_ID_FIELD_NUMBER: _builtins.int
+    VENDOR_FIELD_NUMBER: _builtins.int
+    TERMS_FIELD_NUMBER: _builtins.int
+    SUSPENDED_FIELD_NUMBER: _builtins.int
+    REASON_FIELD_NUMBER: _builtins.int
+    request_id: _builtins.str
+    """Unique per operator: 1 to 128 characters."""
+    vendor: _builtins.str
+    """The vendor's name."""
+    suspended: _builtins.bool
+    """Whether to refuse its sales; unset to leave that as it is."""
+    reason: _builtins.str
+    """Why: at most 200 characters; may be empty."""
+    @_builtins.property
+    def terms(self) -> Global___VendorTerms:
+        """May be unset."""
+
+    def __init__(
+        self,
+        *,
+        request_id: _builtins.str = ...,
+        vendor: _builtins.str = ...,
+        terms: Global___VendorTerms | None = ...,
+        suspended: _builtins.bool | None = ...,
+        reason: _builtins.str = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_suspended", b"_suspended", "suspended", b"suspended", "terms", b"terms"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_suspended", b"_suspended", "reason", b"reason", "request_id", b"request_id", "suspended", b"suspended", "terms", b"terms", "vendor", b"vendor"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType__suspended: _TypeAlias = _typing.Literal["suspended"]  # noqa: Y015
+    _WhichOneofArgType__suspended: _TypeAlias = _typing.Literal["_suspended", b"_suspended"]  # noqa: Y015
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__suspended) -> _WhichOneofReturnType__suspended | None: ...
+
+Global___UpdateVendorRequest: _TypeAlias = UpdateVendorRequest  # noqa: Y015
+
+@_typing.final
+class UpdateVendorResponse(_message.Message):
+    """A changed vendor."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    VENDOR_FIELD_NUMBER: _builtins.int
+    @_builtins.property
+    def vendor(self) -> Global___Vendor:
+        """As it stands now."""
+
+    def __init__(
+        self,
+        *,
+        vendor: Global___Vendor | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["vendor", b"vendor"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["vendor", b"vendor"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___UpdateVendorResponse: _TypeAlias = UpdateVendorResponse  # noqa: Y015
+
+@_typing.final
+class GetVendorRequest(_message.Message):
+    """Names a vendor."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    VENDOR_FIELD_NUMBER: _builtins.int
+    vendor: _builtins.str
+    """The vendor's name."""
+    def __init__(
+        self,
+        *,
+        vendor: _builtins.str = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["vendor", b"vendor"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___GetVendorRequest: _TypeAlias = GetVendorRequest  # noqa: Y015
+
+@_typing.final
+class GetVendorResponse(_message.Message):
+    """One vendor."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    VENDOR_FIELD_NUMBER: _builtins.int
+    @_builtins.property
+    def vendor(self) -> Global___Vendor:
+        """As it stands now."""
+
+    def __init__(
+        self,
+        *,
+        vendor: Global___Vendor | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["vendor", b"vendor"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["vendor", b"vendor"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___GetVendorResponse: _TypeAlias = GetVendorResponse  # noqa: Y015
+
+@_typing.final
+class ListVendorsRequest(_message.Message):
+    """Asks for a page of vendors."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    PAGE_SIZE_FIELD_NUMBER: _builtins.int
+    PAGE_TOKEN_FIELD_NUMBER: _builtins.int
+    ONLY_LOW_FIELD_NUMBER: _builtins.int
+    page_size: _builtins.int
+    """At most 1,000; 0 for 50."""
+    page_token: _builtins.str
+    """From the page before; empty for the first."""
+    only_low: _builtins.bool
+    """Only those whose float is below its warning level."""
+    def __init__(
+        self,
+        *,
+        page_size: _builtins.int = ...,
+        page_token: _builtins.str = ...,
+        only_low: _builtins.bool = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["only_low", b"only_low", "page_size", b"page_size", "page_token", b"page_token"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___ListVendorsRequest: _TypeAlias = ListVendorsRequest  # noqa: Y015
+
+@_typing.final
+class ListVendorsResponse(_message.Message):
+    """A page of vendors."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    VENDORS_FIELD_NUMBER: _builtins.int
+    NEXT_PAGE_TOKEN_FIELD_NUMBER: _builtins.int
+    next_page_token: _builtins.str
+    """Opaque; empty on the last page."""
+    @_builtins.property
+    def vendors(self) -> _containers.RepeatedCompositeFieldContainer[Global___Vendor]:
+        """By name."""
+
+    def __init__(
+        self,
+        *,
+        vendors: _abc.Iterable[Global___Vendor] | None = ...,
+        next_page_token: _builtins.str = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["next_page_token", b"next_page_token", "vendors", b"vendors"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___ListVendorsResponse: _TypeAlias = ListVendorsResponse  # noqa: Y015
+
+@_typing.final
+class RecordDepositRequest(_message.Message):
+    """Money that a vendor has paid in."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    REQUEST_ID_FIELD_NUMBER: _builtins.int
+    VENDOR_FIELD_NUMBER: _builtins.int
+    AMOUNT_CENTS_FIELD_NUMBER: _builtins.int
+    REFERENCE_FIELD_NUMBER: _builtins.int
+    request_id: _builtins.str
+    """Unique per operator: 1 to 128 characters."""
+    vendor: _builtins.str
+    """The vendor's name."""
+    amount_cents: _builtins.int
+    """In cents, from 1."""
+    reference: _builtins.str
+    """The bank's reference: at most 200 characters; may be empty. The same reference and amount are
+    refused a second time for one vendor.
+    """
+    def __init__(
+        self,
+        *,
+        request_id: _builtins.str = ...,
+        vendor: _builtins.str = ...,
+        amount_cents: _builtins.int = ...,
+        reference: _builtins.str = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["amount_cents", b"amount_cents", "reference", b"reference", "request_id", b"request_id", "vendor", b"vendor"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___RecordDepositRequest: _TypeAlias = RecordDepositRequest  # noqa: Y015
+
+@_typing.final
+class RecordDepositResponse(_message.Message):
+    """A recorded deposit."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    DEPOSIT_FIELD_NUMBER: _builtins.int
+    VENDOR_FIELD_NUMBER: _builtins.int
+    @_builtins.property
+    def deposit(self) -> Global___Deposit:
+        """With its id."""
+
+    @_builtins.property
+    def vendor(self) -> Global___Vendor:
+        """As it stands now."""
+
+    def __init__(
+        self,
+        *,
+        deposit: Global___Deposit | None = ...,
+        vendor: Global___Vendor | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["deposit", b"deposit", "vendor", b"vendor"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["deposit", b"deposit", "vendor", b"vendor"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___RecordDepositResponse: _TypeAlias = RecordDepositResponse  # noqa: Y015
+
+@_typing.final
+class RecordWithdrawalRequest(_message.Message):
+    """Money paid back to a vendor."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    REQUEST_ID_FIELD_NUMBER: _builtins.int
+    VENDOR_FIELD_NUMBER: _builtins.int
+    AMOUNT_CENTS_FIELD_NUMBER: _builtins.int
+    REFERENCE_FIELD_NUMBER: _builtins.int
+    REASON_FIELD_NUMBER: _builtins.int
+    request_id: _builtins.str
+    """Unique per operator: 1 to 128 characters."""
+    vendor: _builtins.str
+    """The vendor's name."""
+    amount_cents: _builtins.int
+    """In cents: from 1, and at most the float."""
+    reference: _builtins.str
+    """The bank's reference: at most 200 characters; may be empty."""
+    reason: _builtins.str
+    """Why: 1 to 200 characters."""
+    def __init__(
+        self,
+        *,
+        request_id: _builtins.str = ...,
+        vendor: _builtins.str = ...,
+        amount_cents: _builtins.int = ...,
+        reference: _builtins.str = ...,
+        reason: _builtins.str = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["amount_cents", b"amount_cents", "reason", b"reason", "reference", b"reference", "request_id", b"request_id", "vendor", b"vendor"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___RecordWithdrawalRequest: _TypeAlias = RecordWithdrawalRequest  # noqa: Y015
+
+@_typing.final
+class RecordWithdrawalResponse(_message.Message):
+    """A recorded withdrawal."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    DEPOSIT_FIELD_NUMBER: _builtins.int
+    VENDOR_FIELD_NUMBER: _builtins.int
+    @_builtins.property
+    def deposit(self) -> Global___Deposit:
+        """With an amount below zero."""
+
+    @_builtins.property
+    def vendor(self) -> Global___Vendor:
+        """As it stands now."""
+
+    def __init__(
+        self,
+        *,
+        deposit: Global___Deposit | None = ...,
+        vendor: Global___Vendor | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["deposit", b"deposit", "vendor", b"vendor"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["deposit", b"deposit", "vendor", b"vendor"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___RecordWithdrawalResponse: _TypeAlias = RecordWithdrawalResponse  # noqa: Y015
+
+@_typing.final
+class VoidDepositRequest(_message.Message):
+    """Names a wrong deposit or withdrawal."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    REQUEST_ID_FIELD_NUMBER: _builtins.int
+    DEPOSIT_ID_FIELD_NUMBER: _builtins.int
+    REASON_FIELD_NUMBER: _builtins.int
+    request_id: _builtins.str
+    """Unique per operator: 1 to 128 characters."""
+    deposit_id: _builtins.str
+    """Digits and one dash."""
+    reason: _builtins.str
+    """Why: 1 to 200 characters."""
+    def __init__(
+        self,
+        *,
+        request_id: _builtins.str = ...,
+        deposit_id: _builtins.str = ...,
+        reason: _builtins.str = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["deposit_id", b"deposit_id", "reason", b"reason", "request_id", b"request_id"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___VoidDepositRequest: _TypeAlias = VoidDepositRequest  # noqa: Y015
+
+@_typing.final
+class VoidDepositResponse(_message.Message):
+    """A voided entry."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    DEPOSIT_FIELD_NUMBER: _builtins.int
+    VENDOR_FIELD_NUMBER: _builtins.int
+    @_builtins.property
+    def deposit(self) -> Global___Deposit:
+        """The opposite entry."""
+
+    @_builtins.property
+    def vendor(self) -> Global___Vendor:
+        """As it stands now."""
+
+    def __init__(
+        self,
+        *,
+        deposit: Global___Deposit | None = ...,
+        vendor: Global___Vendor | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["deposit", b"deposit", "vendor", b"vendor"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["deposit", b"deposit", "vendor", b"vendor"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___VoidDepositResponse: _TypeAlias = VoidDepositResponse  # noqa: Y015
+
+@_typing.final
+class AddTerminalRequest(_message.Message):
+    """A terminal to add."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    REQUEST_ID_FIELD_NUMBER: _builtins.int
+    VENDOR_FIELD_NUMBER: _builtins.int
+    TERMINAL_FIELD_NUMBER: _builtins.int
+    LIMITS_FIELD_NUMBER: _builtins.int
+    request_id: _builtins.str
+    """Unique per operator: 1 to 128 characters."""
+    vendor: _builtins.str
+    """The vendor's name."""
+    terminal: _builtins.str
+    """Its name: 1 to 64 printable characters, with no slash."""
+    @_builtins.property
+    def limits(self) -> Global___TerminalLimits:
+        """May be unset."""
+
+    def __init__(
+        self,
+        *,
+        request_id: _builtins.str = ...,
+        vendor: _builtins.str = ...,
+        terminal: _builtins.str = ...,
+        limits: Global___TerminalLimits | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["limits", b"limits"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["limits", b"limits", "request_id", b"request_id", "terminal", b"terminal", "vendor", b"vendor"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___AddTerminalRequest: _TypeAlias = AddTerminalRequest  # noqa: Y015
+
+@_typing.final
+class AddTerminalResponse(_message.Message):
+    """A new terminal."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    TERMINAL_FIELD_NUMBER: _builtins.int
+    API_KEY_FIELD_NUMBER: _builtins.int
+    api_key: _builtins.str
+    """Shown this once: a repeat of the request comes without it."""
+    @_builtins.property
+    def terminal(self) -> Global___Terminal:
+        """As it stands now."""
+
+    def __init__(
+        self,
+        *,
+        terminal: Global___Terminal | None = ...,
+        api_key: _builtins.str = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["terminal", b"terminal"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["api_key", b"api_key", "terminal", b"terminal"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___AddTerminalResponse: _TypeAlias = AddTerminalResponse  # noqa: Y015
+
+@_typing.final
+class UpdateTerminalRequest(_message.Message):
+    """Changes to a terminal."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    REQUEST_ID_FIELD_NUMBER: _builtins.int
+    VENDOR_FIELD_NUMBER: _builtins.int
+    TERMINAL_FIELD_NUMBER: _builtins.int
+    LIMITS_FIELD_NUMBER: _builtins.int
+    request_id: _builtins.str
+    """Unique per operator: 1 to 128 characters."""
+    vendor: _builtins.str
+    """The vendor's name."""
+    terminal: _builtins.str
+    """The terminal's name."""
+    @_builtins.property
+    def limits(self) -> Global___TerminalLimits:
+        """At least one must be set."""
+
+    def __init__(
+        self,
+        *,
+        request_id: _builtins.str = ...,
+        vendor: _builtins.str = ...,
+        terminal: _builtins.str = ...,
+        limits: Global___TerminalLimits | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["limits", b"limits"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["limits", b"limits", "request_id", b"request_id", "terminal", b"terminal", "vendor", b"vendor"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___UpdateTerminalRequest: _TypeAlias = UpdateTerminalRequest  # noqa: Y015
+
+@_typing.final
+class UpdateTerminalResponse(_message.Message):
+    """A changed terminal."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    TERMINAL_FIELD_NUMBER: _builtins.int
+    @_builtins.property
+    def terminal(self) -> Global___Terminal:
+        """As it stands now."""
+
+    def __init__(
+        self,
+        *,
+        terminal: Global___Terminal | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["terminal", b"terminal"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["terminal", b"terminal"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___UpdateTerminalResponse: _TypeAlias = UpdateTerminalResponse  # noqa: Y015
+
+@_typing.final
+class RotateTerminalKeyRequest(_message.Message):
+    """Names a terminal that needs a new key."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    REQUEST_ID_FIELD_NUMBER: _builtins.int
+    VENDOR_FIELD_NUMBER: _builtins.int
+    TERMINAL_FIELD_NUMBER: _builtins.int
+    request_id: _builtins.str
+    """Unique per operator: 1 to 128 characters."""
+    vendor: _builtins.str
+    """The vendor's name."""
+    terminal: _builtins.str
+    """The terminal's name."""
+    def __init__(
+        self,
+        *,
+        request_id: _builtins.str = ...,
+        vendor: _builtins.str = ...,
+        terminal: _builtins.str = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["request_id", b"request_id", "terminal", b"terminal", "vendor", b"vendor"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___RotateTerminalKeyRequest: _TypeAlias = RotateTerminalKeyRequest  # noqa: Y015
+
+@_typing.final
+class RotateTerminalKeyResponse(_message.Message):
+    """A terminal's new key."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    TERMINAL_FIELD_NUMBER: _builtins.int
+    API_KEY_FIELD_NUMBER: _builtins.int
+    api_key: _builtins.str
+    """Shown this once: a repeat of the request comes without it."""
+    @_builtins.property
+    def terminal(self) -> Global___Terminal:
+        """As it stands now."""
+
+    def __init__(
+        self,
+        *,
+        terminal: Global___Terminal | None = ...,
+        api_key: _builtins.str = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["terminal", b"terminal"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["api_key", b"api_key", "terminal", b"terminal"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___RotateTerminalKeyResponse: _TypeAlias = RotateTerminalKeyResponse  # noqa: Y015
+
+@_typing.final
+class RevokeTerminalRequest(_message.Message):
+    """Names a terminal to stop."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    REQUEST_ID_FIELD_NUMBER: _builtins.int
+    VENDOR_FIELD_NUMBER: _builtins.int
+    TERMINAL_FIELD_NUMBER: _builtins.int
+    REASON_FIELD_NUMBER: _builtins.int
+    request_id: _builtins.str
+    """Unique per operator: 1 to 128 characters."""
+    vendor: _builtins.str
+    """The vendor's name."""
+    terminal: _builtins.str
+    """The terminal's name."""
+    reason: _builtins.str
+    """Why: at most 200 characters; may be empty."""
+    def __init__(
+        self,
+        *,
+        request_id: _builtins.str = ...,
+        vendor: _builtins.str = ...,
+        terminal: _builtins.str = ...,
+        reason: _builtins.str = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["reason", b"reason", "request_id", b"request_id", "terminal", b"terminal", "vendor", b"vendor"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___RevokeTerminalRequest: _TypeAlias = RevokeTerminalRequest  # noqa: Y015
+
+@_typing.final
+class RevokeTerminalResponse(_message.Message):
+    """A stopped terminal."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    TERMINAL_FIELD_NUMBER: _builtins.int
+    @_builtins.property
+    def terminal(self) -> Global___Terminal:
+        """As it stands now."""
+
+    def __init__(
+        self,
+        *,
+        terminal: Global___Terminal | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["terminal", b"terminal"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["terminal", b"terminal"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___RevokeTerminalResponse: _TypeAlias = RevokeTerminalResponse  # noqa: Y015
+
+@_typing.final
+class ListTerminalsRequest(_message.Message):
+    """Asks for a page of terminals."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    PAGE_SIZE_FIELD_NUMBER: _builtins.int
+    PAGE_TOKEN_FIELD_NUMBER: _builtins.int
+    VENDOR_FIELD_NUMBER: _builtins.int
+    page_size: _builtins.int
+    """At most 1,000; 0 for 50."""
+    page_token: _builtins.str
+    """From the page before; empty for the first."""
+    vendor: _builtins.str
+    """Only this vendor's; empty for all."""
+    def __init__(
+        self,
+        *,
+        page_size: _builtins.int = ...,
+        page_token: _builtins.str = ...,
+        vendor: _builtins.str = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["page_size", b"page_size", "page_token", b"page_token", "vendor", b"vendor"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___ListTerminalsRequest: _TypeAlias = ListTerminalsRequest  # noqa: Y015
+
+@_typing.final
+class ListTerminalsResponse(_message.Message):
+    """A page of terminals."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    TERMINALS_FIELD_NUMBER: _builtins.int
+    NEXT_PAGE_TOKEN_FIELD_NUMBER: _builtins.int
+    next_page_token: _builtins.str
+    """Opaque; empty on the last page."""
+    @_builtins.property
+    def terminals(self) -> _containers.RepeatedCompositeFieldContainer[Global___Terminal]:
+        """By vendor and name, revoked ones included."""
+
+    def __init__(
+        self,
+        *,
+        terminals: _abc.Iterable[Global___Terminal] | None = ...,
+        next_page_token: _builtins.str = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["next_page_token", b"next_page_token", "terminals", b"terminals"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___ListTerminalsResponse: _TypeAlias = ListTerminalsResponse  # noqa: Y015

@@ -3,6 +3,7 @@
 import grpc
 import warnings
 
+from vending.v1 import vendors_pb2 as vending_dot_v1_dot_vendors__pb2
 
 GRPC_GENERATED_VERSION = '1.86.0'
 GRPC_VERSION = grpc.__version__
@@ -25,7 +26,7 @@ if _version_not_supported:
 
 
 class VendorServiceStub:
-    """Vendors, their floats and their terminals.
+    """Vendors, their floats and their terminals. No amount may be over 10^13 cents.
     """
 
     def __init__(self, channel):
@@ -34,15 +35,220 @@ class VendorServiceStub:
         Args:
             channel: A grpc.Channel.
         """
+        self.AddVendor = channel.unary_unary(
+                '/vending.v1.VendorService/AddVendor',
+                request_serializer=vending_dot_v1_dot_vendors__pb2.AddVendorRequest.SerializeToString,
+                response_deserializer=vending_dot_v1_dot_vendors__pb2.AddVendorResponse.FromString,
+                _registered_method=True)
+        self.UpdateVendor = channel.unary_unary(
+                '/vending.v1.VendorService/UpdateVendor',
+                request_serializer=vending_dot_v1_dot_vendors__pb2.UpdateVendorRequest.SerializeToString,
+                response_deserializer=vending_dot_v1_dot_vendors__pb2.UpdateVendorResponse.FromString,
+                _registered_method=True)
+        self.GetVendor = channel.unary_unary(
+                '/vending.v1.VendorService/GetVendor',
+                request_serializer=vending_dot_v1_dot_vendors__pb2.GetVendorRequest.SerializeToString,
+                response_deserializer=vending_dot_v1_dot_vendors__pb2.GetVendorResponse.FromString,
+                _registered_method=True)
+        self.ListVendors = channel.unary_unary(
+                '/vending.v1.VendorService/ListVendors',
+                request_serializer=vending_dot_v1_dot_vendors__pb2.ListVendorsRequest.SerializeToString,
+                response_deserializer=vending_dot_v1_dot_vendors__pb2.ListVendorsResponse.FromString,
+                _registered_method=True)
+        self.RecordDeposit = channel.unary_unary(
+                '/vending.v1.VendorService/RecordDeposit',
+                request_serializer=vending_dot_v1_dot_vendors__pb2.RecordDepositRequest.SerializeToString,
+                response_deserializer=vending_dot_v1_dot_vendors__pb2.RecordDepositResponse.FromString,
+                _registered_method=True)
+        self.RecordWithdrawal = channel.unary_unary(
+                '/vending.v1.VendorService/RecordWithdrawal',
+                request_serializer=vending_dot_v1_dot_vendors__pb2.RecordWithdrawalRequest.SerializeToString,
+                response_deserializer=vending_dot_v1_dot_vendors__pb2.RecordWithdrawalResponse.FromString,
+                _registered_method=True)
+        self.VoidDeposit = channel.unary_unary(
+                '/vending.v1.VendorService/VoidDeposit',
+                request_serializer=vending_dot_v1_dot_vendors__pb2.VoidDepositRequest.SerializeToString,
+                response_deserializer=vending_dot_v1_dot_vendors__pb2.VoidDepositResponse.FromString,
+                _registered_method=True)
+        self.AddTerminal = channel.unary_unary(
+                '/vending.v1.VendorService/AddTerminal',
+                request_serializer=vending_dot_v1_dot_vendors__pb2.AddTerminalRequest.SerializeToString,
+                response_deserializer=vending_dot_v1_dot_vendors__pb2.AddTerminalResponse.FromString,
+                _registered_method=True)
+        self.UpdateTerminal = channel.unary_unary(
+                '/vending.v1.VendorService/UpdateTerminal',
+                request_serializer=vending_dot_v1_dot_vendors__pb2.UpdateTerminalRequest.SerializeToString,
+                response_deserializer=vending_dot_v1_dot_vendors__pb2.UpdateTerminalResponse.FromString,
+                _registered_method=True)
+        self.RotateTerminalKey = channel.unary_unary(
+                '/vending.v1.VendorService/RotateTerminalKey',
+                request_serializer=vending_dot_v1_dot_vendors__pb2.RotateTerminalKeyRequest.SerializeToString,
+                response_deserializer=vending_dot_v1_dot_vendors__pb2.RotateTerminalKeyResponse.FromString,
+                _registered_method=True)
+        self.RevokeTerminal = channel.unary_unary(
+                '/vending.v1.VendorService/RevokeTerminal',
+                request_serializer=vending_dot_v1_dot_vendors__pb2.RevokeTerminalRequest.SerializeToString,
+                response_deserializer=vending_dot_v1_dot_vendors__pb2.RevokeTerminalResponse.FromString,
+                _registered_method=True)
+        self.ListTerminals = channel.unary_unary(
+                '/vending.v1.VendorService/ListTerminals',
+                request_serializer=vending_dot_v1_dot_vendors__pb2.ListTerminalsRequest.SerializeToString,
+                response_deserializer=vending_dot_v1_dot_vendors__pb2.ListTerminalsResponse.FromString,
+                _registered_method=True)
 
 
 class VendorServiceServicer:
-    """Vendors, their floats and their terminals.
+    """Vendors, their floats and their terminals. No amount may be over 10^13 cents.
     """
+
+    def AddVendor(self, request, context):
+        """A new vendor, with a first terminal named "main".
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
+    def UpdateVendor(self, request, context):
+        """Change a vendor's terms, or suspend or resume its sales.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
+    def GetVendor(self, request, context):
+        """One vendor, with its float.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
+    def ListVendors(self, request, context):
+        """Vendors with their floats, by name.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
+    def RecordDeposit(self, request, context):
+        """Raise a float by money that has reached the utility's bank.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
+    def RecordWithdrawal(self, request, context):
+        """Lower a float by money that was paid back to the vendor.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
+    def VoidDeposit(self, request, context):
+        """Undo a deposit or withdrawal that was recorded wrongly. This may overdraw the float.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
+    def AddTerminal(self, request, context):
+        """Another terminal for a vendor, with a key of its own.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
+    def UpdateTerminal(self, request, context):
+        """Change a terminal's limits, or the certificate that it must present.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
+    def RotateTerminalKey(self, request, context):
+        """Replace a terminal's key, or bring back a revoked terminal. Every node refuses the old key
+        within two seconds.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
+    def RevokeTerminal(self, request, context):
+        """Stop a terminal's key on every node within two seconds, and close its shift.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
+    def ListTerminals(self, request, context):
+        """Terminals, by vendor and name.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
 
 
 def add_VendorServiceServicer_to_server(servicer, server):
     rpc_method_handlers = {
+            'AddVendor': grpc.unary_unary_rpc_method_handler(
+                    servicer.AddVendor,
+                    request_deserializer=vending_dot_v1_dot_vendors__pb2.AddVendorRequest.FromString,
+                    response_serializer=vending_dot_v1_dot_vendors__pb2.AddVendorResponse.SerializeToString,
+            ),
+            'UpdateVendor': grpc.unary_unary_rpc_method_handler(
+                    servicer.UpdateVendor,
+                    request_deserializer=vending_dot_v1_dot_vendors__pb2.UpdateVendorRequest.FromString,
+                    response_serializer=vending_dot_v1_dot_vendors__pb2.UpdateVendorResponse.SerializeToString,
+            ),
+            'GetVendor': grpc.unary_unary_rpc_method_handler(
+                    servicer.GetVendor,
+                    request_deserializer=vending_dot_v1_dot_vendors__pb2.GetVendorRequest.FromString,
+                    response_serializer=vending_dot_v1_dot_vendors__pb2.GetVendorResponse.SerializeToString,
+            ),
+            'ListVendors': grpc.unary_unary_rpc_method_handler(
+                    servicer.ListVendors,
+                    request_deserializer=vending_dot_v1_dot_vendors__pb2.ListVendorsRequest.FromString,
+                    response_serializer=vending_dot_v1_dot_vendors__pb2.ListVendorsResponse.SerializeToString,
+            ),
+            'RecordDeposit': grpc.unary_unary_rpc_method_handler(
+                    servicer.RecordDeposit,
+                    request_deserializer=vending_dot_v1_dot_vendors__pb2.RecordDepositRequest.FromString,
+                    response_serializer=vending_dot_v1_dot_vendors__pb2.RecordDepositResponse.SerializeToString,
+            ),
+            'RecordWithdrawal': grpc.unary_unary_rpc_method_handler(
+                    servicer.RecordWithdrawal,
+                    request_deserializer=vending_dot_v1_dot_vendors__pb2.RecordWithdrawalRequest.FromString,
+                    response_serializer=vending_dot_v1_dot_vendors__pb2.RecordWithdrawalResponse.SerializeToString,
+            ),
+            'VoidDeposit': grpc.unary_unary_rpc_method_handler(
+                    servicer.VoidDeposit,
+                    request_deserializer=vending_dot_v1_dot_vendors__pb2.VoidDepositRequest.FromString,
+                    response_serializer=vending_dot_v1_dot_vendors__pb2.VoidDepositResponse.SerializeToString,
+            ),
+            'AddTerminal': grpc.unary_unary_rpc_method_handler(
+                    servicer.AddTerminal,
+                    request_deserializer=vending_dot_v1_dot_vendors__pb2.AddTerminalRequest.FromString,
+                    response_serializer=vending_dot_v1_dot_vendors__pb2.AddTerminalResponse.SerializeToString,
+            ),
+            'UpdateTerminal': grpc.unary_unary_rpc_method_handler(
+                    servicer.UpdateTerminal,
+                    request_deserializer=vending_dot_v1_dot_vendors__pb2.UpdateTerminalRequest.FromString,
+                    response_serializer=vending_dot_v1_dot_vendors__pb2.UpdateTerminalResponse.SerializeToString,
+            ),
+            'RotateTerminalKey': grpc.unary_unary_rpc_method_handler(
+                    servicer.RotateTerminalKey,
+                    request_deserializer=vending_dot_v1_dot_vendors__pb2.RotateTerminalKeyRequest.FromString,
+                    response_serializer=vending_dot_v1_dot_vendors__pb2.RotateTerminalKeyResponse.SerializeToString,
+            ),
+            'RevokeTerminal': grpc.unary_unary_rpc_method_handler(
+                    servicer.RevokeTerminal,
+                    request_deserializer=vending_dot_v1_dot_vendors__pb2.RevokeTerminalRequest.FromString,
+                    response_serializer=vending_dot_v1_dot_vendors__pb2.RevokeTerminalResponse.SerializeToString,
+            ),
+            'ListTerminals': grpc.unary_unary_rpc_method_handler(
+                    servicer.ListTerminals,
+                    request_deserializer=vending_dot_v1_dot_vendors__pb2.ListTerminalsRequest.FromString,
+                    response_serializer=vending_dot_v1_dot_vendors__pb2.ListTerminalsResponse.SerializeToString,
+            ),
     }
     generic_handler = grpc.method_handlers_generic_handler(
             'vending.v1.VendorService', rpc_method_handlers)
@@ -52,5 +258,329 @@ def add_VendorServiceServicer_to_server(servicer, server):
 
  # This class is part of an EXPERIMENTAL API.
 class VendorService:
-    """Vendors, their floats and their terminals.
+    """Vendors, their floats and their terminals. No amount may be over 10^13 cents.
     """
+
+    @staticmethod
+    def AddVendor(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/vending.v1.VendorService/AddVendor',
+            vending_dot_v1_dot_vendors__pb2.AddVendorRequest.SerializeToString,
+            vending_dot_v1_dot_vendors__pb2.AddVendorResponse.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def UpdateVendor(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/vending.v1.VendorService/UpdateVendor',
+            vending_dot_v1_dot_vendors__pb2.UpdateVendorRequest.SerializeToString,
+            vending_dot_v1_dot_vendors__pb2.UpdateVendorResponse.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def GetVendor(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/vending.v1.VendorService/GetVendor',
+            vending_dot_v1_dot_vendors__pb2.GetVendorRequest.SerializeToString,
+            vending_dot_v1_dot_vendors__pb2.GetVendorResponse.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def ListVendors(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/vending.v1.VendorService/ListVendors',
+            vending_dot_v1_dot_vendors__pb2.ListVendorsRequest.SerializeToString,
+            vending_dot_v1_dot_vendors__pb2.ListVendorsResponse.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def RecordDeposit(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/vending.v1.VendorService/RecordDeposit',
+            vending_dot_v1_dot_vendors__pb2.RecordDepositRequest.SerializeToString,
+            vending_dot_v1_dot_vendors__pb2.RecordDepositResponse.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def RecordWithdrawal(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/vending.v1.VendorService/RecordWithdrawal',
+            vending_dot_v1_dot_vendors__pb2.RecordWithdrawalRequest.SerializeToString,
+            vending_dot_v1_dot_vendors__pb2.RecordWithdrawalResponse.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def VoidDeposit(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/vending.v1.VendorService/VoidDeposit',
+            vending_dot_v1_dot_vendors__pb2.VoidDepositRequest.SerializeToString,
+            vending_dot_v1_dot_vendors__pb2.VoidDepositResponse.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def AddTerminal(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/vending.v1.VendorService/AddTerminal',
+            vending_dot_v1_dot_vendors__pb2.AddTerminalRequest.SerializeToString,
+            vending_dot_v1_dot_vendors__pb2.AddTerminalResponse.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def UpdateTerminal(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/vending.v1.VendorService/UpdateTerminal',
+            vending_dot_v1_dot_vendors__pb2.UpdateTerminalRequest.SerializeToString,
+            vending_dot_v1_dot_vendors__pb2.UpdateTerminalResponse.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def RotateTerminalKey(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/vending.v1.VendorService/RotateTerminalKey',
+            vending_dot_v1_dot_vendors__pb2.RotateTerminalKeyRequest.SerializeToString,
+            vending_dot_v1_dot_vendors__pb2.RotateTerminalKeyResponse.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def RevokeTerminal(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/vending.v1.VendorService/RevokeTerminal',
+            vending_dot_v1_dot_vendors__pb2.RevokeTerminalRequest.SerializeToString,
+            vending_dot_v1_dot_vendors__pb2.RevokeTerminalResponse.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def ListTerminals(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/vending.v1.VendorService/ListTerminals',
+            vending_dot_v1_dot_vendors__pb2.ListTerminalsRequest.SerializeToString,
+            vending_dot_v1_dot_vendors__pb2.ListTerminalsResponse.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)

@@ -5,6 +5,7 @@ isort:skip_file
 
 from collections import abc as _abc
 from grpc import aio as _aio
+from vending.v1 import vendors_pb2 as _vendors_pb2
 import abc as _abc_1
 import grpc as _grpc
 import sys
@@ -26,22 +27,170 @@ GRPC_GENERATED_VERSION: str
 GRPC_VERSION: str
 
 class VendorServiceStub:
-    """Vendors, their floats and their terminals."""
+    """Vendors, their floats and their terminals. No amount may be over 10^13 cents."""
 
     @_typing.overload
     def __new__(cls, channel: _grpc.Channel) -> _Self: ...
     @_typing.overload
     def __new__(cls, channel: _aio.Channel) -> VendorServiceAsyncStub: ...
+    AddVendor: _grpc.UnaryUnaryMultiCallable[_vendors_pb2.AddVendorRequest, _vendors_pb2.AddVendorResponse]
+    """A new vendor, with a first terminal named "main"."""
+    UpdateVendor: _grpc.UnaryUnaryMultiCallable[_vendors_pb2.UpdateVendorRequest, _vendors_pb2.UpdateVendorResponse]
+    """Change a vendor's terms, or suspend or resume its sales."""
+    GetVendor: _grpc.UnaryUnaryMultiCallable[_vendors_pb2.GetVendorRequest, _vendors_pb2.GetVendorResponse]
+    """One vendor, with its float."""
+    ListVendors: _grpc.UnaryUnaryMultiCallable[_vendors_pb2.ListVendorsRequest, _vendors_pb2.ListVendorsResponse]
+    """Vendors with their floats, by name."""
+    RecordDeposit: _grpc.UnaryUnaryMultiCallable[_vendors_pb2.RecordDepositRequest, _vendors_pb2.RecordDepositResponse]
+    """Raise a float by money that has reached the utility's bank."""
+    RecordWithdrawal: _grpc.UnaryUnaryMultiCallable[_vendors_pb2.RecordWithdrawalRequest, _vendors_pb2.RecordWithdrawalResponse]
+    """Lower a float by money that was paid back to the vendor."""
+    VoidDeposit: _grpc.UnaryUnaryMultiCallable[_vendors_pb2.VoidDepositRequest, _vendors_pb2.VoidDepositResponse]
+    """Undo a deposit or withdrawal that was recorded wrongly. This may overdraw the float."""
+    AddTerminal: _grpc.UnaryUnaryMultiCallable[_vendors_pb2.AddTerminalRequest, _vendors_pb2.AddTerminalResponse]
+    """Another terminal for a vendor, with a key of its own."""
+    UpdateTerminal: _grpc.UnaryUnaryMultiCallable[_vendors_pb2.UpdateTerminalRequest, _vendors_pb2.UpdateTerminalResponse]
+    """Change a terminal's limits, or the certificate that it must present."""
+    RotateTerminalKey: _grpc.UnaryUnaryMultiCallable[_vendors_pb2.RotateTerminalKeyRequest, _vendors_pb2.RotateTerminalKeyResponse]
+    """Replace a terminal's key, or bring back a revoked terminal. Every node refuses the old key
+    within two seconds.
+    """
+    RevokeTerminal: _grpc.UnaryUnaryMultiCallable[_vendors_pb2.RevokeTerminalRequest, _vendors_pb2.RevokeTerminalResponse]
+    """Stop a terminal's key on every node within two seconds, and close its shift."""
+    ListTerminals: _grpc.UnaryUnaryMultiCallable[_vendors_pb2.ListTerminalsRequest, _vendors_pb2.ListTerminalsResponse]
+    """Terminals, by vendor and name."""
 
 @_typing.type_check_only
 class VendorServiceAsyncStub(VendorServiceStub):
-    """Vendors, their floats and their terminals."""
+    """Vendors, their floats and their terminals. No amount may be over 10^13 cents."""
 
     def __init__(self, channel: _aio.Channel) -> None: ...
+    AddVendor: _aio.UnaryUnaryMultiCallable[_vendors_pb2.AddVendorRequest, _vendors_pb2.AddVendorResponse]  # type: ignore[assignment]
+    """A new vendor, with a first terminal named "main"."""
+    UpdateVendor: _aio.UnaryUnaryMultiCallable[_vendors_pb2.UpdateVendorRequest, _vendors_pb2.UpdateVendorResponse]  # type: ignore[assignment]
+    """Change a vendor's terms, or suspend or resume its sales."""
+    GetVendor: _aio.UnaryUnaryMultiCallable[_vendors_pb2.GetVendorRequest, _vendors_pb2.GetVendorResponse]  # type: ignore[assignment]
+    """One vendor, with its float."""
+    ListVendors: _aio.UnaryUnaryMultiCallable[_vendors_pb2.ListVendorsRequest, _vendors_pb2.ListVendorsResponse]  # type: ignore[assignment]
+    """Vendors with their floats, by name."""
+    RecordDeposit: _aio.UnaryUnaryMultiCallable[_vendors_pb2.RecordDepositRequest, _vendors_pb2.RecordDepositResponse]  # type: ignore[assignment]
+    """Raise a float by money that has reached the utility's bank."""
+    RecordWithdrawal: _aio.UnaryUnaryMultiCallable[_vendors_pb2.RecordWithdrawalRequest, _vendors_pb2.RecordWithdrawalResponse]  # type: ignore[assignment]
+    """Lower a float by money that was paid back to the vendor."""
+    VoidDeposit: _aio.UnaryUnaryMultiCallable[_vendors_pb2.VoidDepositRequest, _vendors_pb2.VoidDepositResponse]  # type: ignore[assignment]
+    """Undo a deposit or withdrawal that was recorded wrongly. This may overdraw the float."""
+    AddTerminal: _aio.UnaryUnaryMultiCallable[_vendors_pb2.AddTerminalRequest, _vendors_pb2.AddTerminalResponse]  # type: ignore[assignment]
+    """Another terminal for a vendor, with a key of its own."""
+    UpdateTerminal: _aio.UnaryUnaryMultiCallable[_vendors_pb2.UpdateTerminalRequest, _vendors_pb2.UpdateTerminalResponse]  # type: ignore[assignment]
+    """Change a terminal's limits, or the certificate that it must present."""
+    RotateTerminalKey: _aio.UnaryUnaryMultiCallable[_vendors_pb2.RotateTerminalKeyRequest, _vendors_pb2.RotateTerminalKeyResponse]  # type: ignore[assignment]
+    """Replace a terminal's key, or bring back a revoked terminal. Every node refuses the old key
+    within two seconds.
+    """
+    RevokeTerminal: _aio.UnaryUnaryMultiCallable[_vendors_pb2.RevokeTerminalRequest, _vendors_pb2.RevokeTerminalResponse]  # type: ignore[assignment]
+    """Stop a terminal's key on every node within two seconds, and close its shift."""
+    ListTerminals: _aio.UnaryUnaryMultiCallable[_vendors_pb2.ListTerminalsRequest, _vendors_pb2.ListTerminalsResponse]  # type: ignore[assignment]
+    """Terminals, by vendor and name."""
 
 class VendorServiceServicer(metaclass=_abc_1.ABCMeta):
-    """Vendors, their floats and their terminals."""
+    """Vendors, their floats and their terminals. No amount may be over 10^13 cents."""
 
-    ...
+    @_abc_1.abstractmethod
+    def AddVendor(
+        self,
+        request: _vendors_pb2.AddVendorRequest,
+        context: _ServicerContext,
+    ) -> _typing.Union[_vendors_pb2.AddVendorResponse, _abc.Awaitable[_vendors_pb2.AddVendorResponse]]:
+        """A new vendor, with a first terminal named "main"."""
+
+    @_abc_1.abstractmethod
+    def UpdateVendor(
+        self,
+        request: _vendors_pb2.UpdateVendorRequest,
+        context: _ServicerContext,
+    ) -> _typing.Union[_vendors_pb2.UpdateVendorResponse, _abc.Awaitable[_vendors_pb2.UpdateVendorResponse]]:
+        """Change a vendor's terms, or suspend or resume its sales."""
+
+    @_abc_1.abstractmethod
+    def GetVendor(
+        self,
+        request: _vendors_pb2.GetVendorRequest,
+        context: _ServicerContext,
+    ) -> _typing.Union[_vendors_pb2.GetVendorResponse, _abc.Awaitable[_vendors_pb2.GetVendorResponse]]:
+        """One vendor, with its float."""
+
+    @_abc_1.abstractmethod
+    def ListVendors(
+        self,
+        request: _vendors_pb2.ListVendorsRequest,
+        context: _ServicerContext,
+    ) -> _typing.Union[_vendors_pb2.ListVendorsResponse, _abc.Awaitable[_vendors_pb2.ListVendorsResponse]]:
+        """Vendors with their floats, by name."""
+
+    @_abc_1.abstractmethod
+    def RecordDeposit(
+        self,
+        request: _vendors_pb2.RecordDepositRequest,
+        context: _ServicerContext,
+    ) -> _typing.Union[_vendors_pb2.RecordDepositResponse, _abc.Awaitable[_vendors_pb2.RecordDepositResponse]]:
+        """Raise a float by money that has reached the utility's bank."""
+
+    @_abc_1.abstractmethod
+    def RecordWithdrawal(
+        self,
+        request: _vendors_pb2.RecordWithdrawalRequest,
+        context: _ServicerContext,
+    ) -> _typing.Union[_vendors_pb2.RecordWithdrawalResponse, _abc.Awaitable[_vendors_pb2.RecordWithdrawalResponse]]:
+        """Lower a float by money that was paid back to the vendor."""
+
+    @_abc_1.abstractmethod
+    def VoidDeposit(
+        self,
+        request: _vendors_pb2.VoidDepositRequest,
+        context: _ServicerContext,
+    ) -> _typing.Union[_vendors_pb2.VoidDepositResponse, _abc.Awaitable[_vendors_pb2.VoidDepositResponse]]:
+        """Undo a deposit or withdrawal that was recorded wrongly. This may overdraw the float."""
+
+    @_abc_1.abstractmethod
+    def AddTerminal(
+        self,
+        request: _vendors_pb2.AddTerminalRequest,
+        context: _ServicerContext,
+    ) -> _typing.Union[_vendors_pb2.AddTerminalResponse, _abc.Awaitable[_vendors_pb2.AddTerminalResponse]]:
+        """Another terminal for a vendor, with a key of its own."""
+
+    @_abc_1.abstractmethod
+    def UpdateTerminal(
+        self,
+        request: _vendors_pb2.UpdateTerminalRequest,
+        context: _ServicerContext,
+    ) -> _typing.Union[_vendors_pb2.UpdateTerminalResponse, _abc.Awaitable[_vendors_pb2.UpdateTerminalResponse]]:
+        """Change a terminal's limits, or the certificate that it must present."""
+
+    @_abc_1.abstractmethod
+    def RotateTerminalKey(
+        self,
+        request: _vendors_pb2.RotateTerminalKeyRequest,
+        context: _ServicerContext,
+    ) -> _typing.Union[_vendors_pb2.RotateTerminalKeyResponse, _abc.Awaitable[_vendors_pb2.RotateTerminalKeyResponse]]:
+        """Replace a terminal's key, or bring back a revoked terminal. Every node refuses the old key
+        within two seconds.
+        """
+
+    @_abc_1.abstractmethod
+    def RevokeTerminal(
+        self,
+        request: _vendors_pb2.RevokeTerminalRequest,
+        context: _ServicerContext,
+    ) -> _typing.Union[_vendors_pb2.RevokeTerminalResponse, _abc.Awaitable[_vendors_pb2.RevokeTerminalResponse]]:
+        """Stop a terminal's key on every node within two seconds, and close its shift."""
+
+    @_abc_1.abstractmethod
+    def ListTerminals(
+        self,
+        request: _vendors_pb2.ListTerminalsRequest,
+        context: _ServicerContext,
+    ) -> _typing.Union[_vendors_pb2.ListTerminalsResponse, _abc.Awaitable[_vendors_pb2.ListTerminalsResponse]]:
+        """Terminals, by vendor and name."""
 
 def add_VendorServiceServicer_to_server(servicer: VendorServiceServicer, server: _typing.Union[_grpc.Server, _aio.Server]) -> None: ...

@@ -66,6 +66,35 @@ def upgrade() -> None:
         sa.PrimaryKeyConstraint("id", name="pk_campaigns"),
     )
     op.create_table(
+        "cancellations",
+        sa.Column("id", NUMBER, nullable=False, autoincrement=False),
+        sa.Column("at_ms", NUMBER, nullable=False),
+        sa.Column("sale_id", NUMBER, nullable=False),
+        sa.Column("event_id", NUMBER, nullable=False),
+        sa.Column("approval_id", NUMBER),
+        sa.Column("shift_id", NUMBER),
+        sa.Column("reason", TEXT, nullable=False),
+        sa.PrimaryKeyConstraint("id", name="pk_cancellations"),
+    )
+    op.create_index("ix_cancellations_sale_id", "cancellations", ["sale_id"], unique=True)
+    op.create_index(
+        "ix_cancellations_shift_id",
+        "cancellations",
+        ["shift_id"],
+        sqlite_where=sa.text("shift_id IS NOT NULL"),
+        postgresql_where=sa.text("shift_id IS NOT NULL"),
+    )
+    op.create_table(
+        "copies",
+        sa.Column("id", NUMBER, nullable=False, autoincrement=False),
+        sa.Column("at_ms", NUMBER, nullable=False),
+        sa.Column("sale_id", NUMBER, nullable=False),
+        sa.Column("number", NUMBER, nullable=False),
+        sa.Column("actor", TEXT, nullable=False),
+        sa.PrimaryKeyConstraint("id", name="pk_copies"),
+    )
+    op.create_index("ix_copies_sale_id_number", "copies", ["sale_id", "number"], unique=True)
+    op.create_table(
         "corrections",
         sa.Column("id", NUMBER, nullable=False, autoincrement=False),
         sa.Column("at_ms", NUMBER, nullable=False),
@@ -83,6 +112,38 @@ def upgrade() -> None:
         sa.PrimaryKeyConstraint("id", name="pk_credit_transfers"),
     )
     op.create_index("ix_credit_transfers_swap_id", "credit_transfers", ["swap_id"], unique=True)
+    op.create_table(
+        "deliveries",
+        sa.Column("id", NUMBER, nullable=False, autoincrement=False),
+        sa.Column("at_ms", NUMBER, nullable=False),
+        sa.Column("sale_id", NUMBER, nullable=False),
+        sa.Column("terminal", TEXT, nullable=False),
+        sa.PrimaryKeyConstraint("id", name="pk_deliveries"),
+    )
+    op.create_index("ix_deliveries_sale_id", "deliveries", ["sale_id"], unique=True)
+    op.create_table(
+        "deposits",
+        sa.Column("id", NUMBER, nullable=False, autoincrement=False),
+        sa.Column("at_ms", NUMBER, nullable=False),
+        sa.Column("vendor", TEXT, nullable=False),
+        sa.Column("amount_cents", NUMBER, nullable=False),
+        sa.Column("balance_cents", NUMBER, nullable=False),
+        sa.Column("reference", TEXT, nullable=False),
+        sa.Column("reason", TEXT, nullable=False),
+        sa.Column("actor", TEXT, nullable=False),
+        sa.Column("event_id", NUMBER, nullable=False),
+        sa.Column("voids_id", NUMBER),
+        sa.PrimaryKeyConstraint("id", name="pk_deposits"),
+    )
+    op.create_index("ix_deposits_vendor_at_ms", "deposits", ["vendor", "at_ms"])
+    op.create_index(
+        "ix_deposits_voids_id",
+        "deposits",
+        ["voids_id"],
+        unique=True,
+        sqlite_where=sa.text("voids_id IS NOT NULL"),
+        postgresql_where=sa.text("voids_id IS NOT NULL"),
+    )
     op.create_table(
         "droughts",
         sa.Column("id", NUMBER, nullable=False, autoincrement=False),
@@ -183,6 +244,30 @@ def upgrade() -> None:
         sa.PrimaryKeyConstraint("id", name="pk_proposals"),
     )
     op.create_table(
+        "refunds_due",
+        sa.Column("id", NUMBER, nullable=False, autoincrement=False),
+        sa.Column("at_ms", NUMBER, nullable=False),
+        sa.Column("vendor", TEXT, nullable=False),
+        sa.Column("request_id", TEXT, nullable=False),
+        sa.Column("amount_cents", NUMBER, nullable=False),
+        sa.Column("meter_number", TEXT, nullable=False),
+        sa.Column("note", TEXT, nullable=False),
+        sa.PrimaryKeyConstraint("id", name="pk_refunds_due"),
+    )
+    op.create_index(
+        "ix_refunds_due_vendor_request_id", "refunds_due", ["vendor", "request_id"], unique=True
+    )
+    op.create_table(
+        "refunds_paid",
+        sa.Column("id", NUMBER, nullable=False, autoincrement=False),
+        sa.Column("at_ms", NUMBER, nullable=False),
+        sa.Column("refund_id", NUMBER, nullable=False),
+        sa.Column("actor", TEXT, nullable=False),
+        sa.Column("reference", TEXT, nullable=False),
+        sa.PrimaryKeyConstraint("id", name="pk_refunds_paid"),
+    )
+    op.create_index("ix_refunds_paid_refund_id", "refunds_paid", ["refund_id"], unique=True)
+    op.create_table(
         "replacements",
         sa.Column("id", NUMBER, nullable=False, autoincrement=False),
         sa.Column("token_id", NUMBER, nullable=False),
@@ -215,6 +300,27 @@ def upgrade() -> None:
         sa.PrimaryKeyConstraint("id", name="pk_requests"),
     )
     op.create_index("ix_requests_key", "requests", ["key"], unique=True)
+    op.create_table(
+        "reversals",
+        sa.Column("id", NUMBER, nullable=False, autoincrement=False),
+        sa.Column("at_ms", NUMBER, nullable=False),
+        sa.Column("vendor", TEXT, nullable=False),
+        sa.Column("terminal", TEXT, nullable=False),
+        sa.Column("request_id", TEXT, nullable=False),
+        sa.Column("sale_id", NUMBER),
+        sa.Column("note", TEXT, nullable=False),
+        sa.PrimaryKeyConstraint("id", name="pk_reversals"),
+    )
+    op.create_index(
+        "ix_reversals_sale_id",
+        "reversals",
+        ["sale_id"],
+        sqlite_where=sa.text("sale_id IS NOT NULL"),
+        postgresql_where=sa.text("sale_id IS NOT NULL"),
+    )
+    op.create_index(
+        "ix_reversals_vendor_request_id", "reversals", ["vendor", "request_id"], unique=True
+    )
     op.create_table(
         "revisions",
         sa.Column("id", NUMBER, nullable=False, autoincrement=False),
@@ -264,6 +370,25 @@ def upgrade() -> None:
         sa.PrimaryKeyConstraint("name", name="pk_settings"),
         sqlite_with_rowid=False,
     )
+    op.create_table(
+        "shift_ends",
+        sa.Column("id", NUMBER, nullable=False, autoincrement=False),
+        sa.Column("at_ms", NUMBER, nullable=False),
+        sa.Column("shift_id", NUMBER, nullable=False),
+        sa.Column("counted_cents", NUMBER),
+        sa.PrimaryKeyConstraint("id", name="pk_shift_ends"),
+    )
+    op.create_index("ix_shift_ends_shift_id", "shift_ends", ["shift_id"], unique=True)
+    op.create_table(
+        "shifts",
+        sa.Column("id", NUMBER, nullable=False, autoincrement=False),
+        sa.Column("at_ms", NUMBER, nullable=False),
+        sa.Column("vendor", TEXT, nullable=False),
+        sa.Column("terminal", TEXT, nullable=False),
+        sa.Column("cashier", TEXT, nullable=False),
+        sa.PrimaryKeyConstraint("id", name="pk_shifts"),
+    )
+    op.create_index("ix_shifts_vendor_at_ms", "shifts", ["vendor", "at_ms"])
     op.create_table(
         "site",
         sa.Column("id", NUMBER, nullable=False, autoincrement=False),
