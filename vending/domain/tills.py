@@ -68,17 +68,6 @@ class Cancellation(NamedTuple):
     reason: str
 
 
-class FaultReport(NamedTuple):
-    """A customer's complaint, which no technician has checked."""
-
-    id: int
-    at_ms: int
-    meter_number: str
-    vendor: str
-    description: str
-    contact: str
-
-
 class Shift(NamedTuple):
     id: int
     at_ms: int
