@@ -1,6 +1,10 @@
 """A site's folder: where its files are, and the settings of the nodes that run from it."""
 
+import fcntl
+import os
 import tomllib
+from collections.abc import Iterator
+from contextlib import contextmanager
 from functools import cached_property
 from pathlib import Path
 from typing import Annotated
@@ -13,6 +17,8 @@ from vending.keys.files import read_secret_text
 __all__ = ["DEFAULT_PORT", "NodeSettings", "SiteFolder"]
 
 DEFAULT_PORT = 7411
+MAX_WORKERS = 64
+Host = Annotated[str, Field(min_length=1)]
 Port = Annotated[int, Field(ge=0, le=65535)]
 
 
@@ -29,9 +35,12 @@ class ModuleSettings(_Table):
 class NodeSettings(_Table):
     """settings.toml. Paths are taken from the site's folder."""
 
-    host: str = "127.0.0.1"
+    host: Host = "127.0.0.1"
     port: Port = DEFAULT_PORT
     client_certificate_port: Port | None = None
+    workers: int = Field(1, ge=1, le=MAX_WORKERS)
+    metrics_host: Host = "127.0.0.1"
+    metrics_port: Port | None = None
     database: str | None = None
     master_key_file: Path = Path("master.key")
     ea07_tables: Path | None = None
@@ -39,7 +48,9 @@ class NodeSettings(_Table):
 
 
 class SiteFolder:
-    def __init__(self, path: Path) -> None:
+    def __init__(self, path: Path, **overrides: object) -> None:
+        """`overrides` that are not None take the place of those in settings.toml."""
+        self._overrides = {name: value for name, value in overrides.items() if value is not None}
         self.path = path.absolute()
         self.settings_file = self.path / "settings.toml"
         self.sqlite_file = self.path / "vending.sqlite"
@@ -48,6 +59,8 @@ class SiteFolder:
         self.audit_key_file = self.path / "audit.key"
         self.admin_key_file = self.path / "admin.key"
         self.counter_key_file = self.path / "counter.key"
+        self.restored_file = self.path / "restored"
+        """Holds the last restore's TID floor, which an older backup knows nothing of."""
         self.serving_file = self.path / "serving"
         """Holds the address of the node that is running, which may not be the settings'."""
 
@@ -60,7 +73,7 @@ class SiteFolder:
             )
         try:
             text = read_secret_text(self.settings_file, "settings file")
-            return NodeSettings.model_validate(tomllib.loads(text))
+            return NodeSettings.model_validate(tomllib.loads(text) | self._overrides)
         except tomllib.TOMLDecodeError as error:
             raise Problem(f"{self.settings_file} is not valid TOML: {error}.") from None
         except ValidationError as error:
@@ -73,6 +86,24 @@ class SiteFolder:
     @property
     def master_key_file(self) -> Path:
         return self.path / self.settings.master_key_file
+
+    @contextmanager
+    def in_use(self, *, alone: bool = False) -> Iterator[None]:
+        """Nodes share a folder; upkeep that replaces the database needs it `alone`."""
+        # The lock is on the one file that every node has and that nothing ever replaces.
+        descriptor = os.open(self.audit_key_file, os.O_RDONLY)
+        try:
+            try:
+                fcntl.flock(descriptor, (fcntl.LOCK_EX if alone else fcntl.LOCK_SH) | fcntl.LOCK_NB)
+            except BlockingIOError:
+                raise Problem(
+                    f"The site in {self.path} is in use: stop `vending serve` first."
+                    if alone
+                    else f"The database of {self.path} is being replaced: wait for that to end."
+                ) from None
+            yield
+        finally:
+            os.close(descriptor)
 
     def address(self, port: int) -> str:
         """Where a client on this machine finds a node that listens on `port`."""

@@ -19,6 +19,8 @@ class Site(NamedTuple):
     tid_floor_ms: int = 0
     """No token is dated earlier. A restore raises it past all that may have gone out."""
     demo: bool = False
+    closed_ms: int | None = None
+    """Set in a backup, and in a database that was moved or replaced. No node serves from it."""
 
 
 class Setting(NamedTuple):

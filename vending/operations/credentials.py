@@ -1,15 +1,18 @@
 """From an API key to its holder."""
 
 import asyncio
+from contextlib import nullcontext
 from time import monotonic
 
 from vending.domain.access import Credential
 from vending.keys.api_keys import hash_api_key
-from vending.refusals import InvalidApiKey
+from vending.refusals import InvalidApiKey, Overloaded
 from vending.store.database import Database
 
 TRUSTED_SECONDS = 2
 """How long a key may still work on one node after it was revoked through another."""
+MAX_NEW_KEYS_WAITING = 256
+_NEW_KEYS_AT_ONCE = 4
 
 
 class Credentials:
@@ -18,6 +21,9 @@ class Credentials:
         self._holders: dict[bytes, Credential] = {}
         self._reading: dict[bytes, asyncio.Task[Credential | None]] = {}
         self._expires = 0.0
+        self._seen: set[bytes] = set()
+        """Real keys that have called before. A flood of wrong ones does not hold them up."""
+        self._new_keys = asyncio.Semaphore(_NEW_KEYS_AT_ONCE)
         self._reconfigurations = database.reconfigurations
 
     async def holder(self, api_key: str) -> Credential:
@@ -37,16 +43,22 @@ class Credentials:
     async def _read_once(self, key_hash: bytes) -> Credential | None:
         """Calls that arrive together with one key share a read."""
         holders, reading = self._holders, self._reading
+        turn = nullcontext() if key_hash in self._seen else self._new_keys
 
         async def read() -> Credential | None:
             try:
-                async with self._database.engine.connect() as db:
+                async with turn, self._database.engine.connect() as db:
                     for holder in await db.find(Credential, [key_hash], by="key_hash"):
                         holders[key_hash] = holder
+                        self._seen.add(key_hash)
                 return holders.get(key_hash)
             finally:
                 del reading[key_hash]
 
         if key_hash not in reading:
+            if len(reading) >= MAX_NEW_KEYS_WAITING and key_hash not in self._seen:
+                raise Overloaded(
+                    "Too many API keys are being checked: try again shortly.", retry_after_ms=250
+                )
             reading[key_hash] = asyncio.create_task(read())
         return await asyncio.shield(reading[key_hash])

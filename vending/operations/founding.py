@@ -19,7 +19,7 @@ from vending.operations.service import Service, system_clock
 from vending.site import DEFAULT_PORT, SiteFolder
 from vending.store.catalogue import SITE_ID
 from vending.store.database import Database
-from vending.store.engine import Engine
+from vending.store.engine import Engine, opened
 from vending.store.migrate import revision_of, upgrade
 from vending.store.trail import AuditKey
 from vending.store.transaction import Transaction
@@ -65,7 +65,8 @@ async def found_site(
             create_key_file(master_key)
         if not database:
             folder.sqlite_file.touch(mode=0o600)  # It will hold tokens.
-        await _fill_database(folder, demo)
+        async with opened(folder.database_url) as engine:
+            await _fill_database(folder, engine, demo)
     except BaseException:
         shutil.rmtree(path if new_folder else folder.tls, ignore_errors=True)
         for file in files:
@@ -86,9 +87,9 @@ def _settings(port: int, database: str | None, master_key_file: Path | None) -> 
     return document.as_string()
 
 
-async def _fill_database(folder: SiteFolder, demo: bool) -> None:
+async def _fill_database(folder: SiteFolder, engine: Engine, demo: bool) -> None:
     audit_key = AuditKey(read_key_file(folder.audit_key_file))
-    database = Database(Engine(folder.database_url), audit_key, system_clock)
+    database = Database(engine, audit_key, system_clock)
     admin_key, counter_key = new_api_key(), new_api_key()
     write_private(folder.admin_key_file, f"{admin_key}\n".encode())
     write_private(folder.counter_key_file, f"{counter_key}\n".encode())
@@ -104,12 +105,12 @@ async def _fill_database(folder: SiteFolder, demo: bool) -> None:
         Act(tx, admin, Service(folder, database)).record("site_founded", "site")
 
     try:
-        if await revision_of(database.engine):
+        if await revision_of(engine):
             raise Problem(
                 "That database holds a site already: name an empty one, "
                 "or copy that site's folder here to add a node."
             )
-        await upgrade(database.engine)
+        await upgrade(engine)
         await database.found(Site(SITE_ID, 0, audit_key.check_value, demo=demo))
         await database.write(add_first_people, exclusive=True)
     finally:

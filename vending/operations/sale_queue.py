@@ -29,6 +29,7 @@ class SaleQueue:
     def __init__(self, database: Database, mint: Mint) -> None:
         self.batch_limit = 256
         self.waiting = 0
+        self.batches = 0
         self._database = database
         self._mint = mint
         self._by_vendor: dict[str, deque[_Waiting]] = {}
@@ -36,11 +37,17 @@ class SaleQueue:
 
     def submit(self, vendor: str, order: Order) -> asyncio.Future[bytes]:
         """The answer, once it is on disk. Cancelling it does not stop a sale that has begun."""
-        own = len(self._by_vendor.get(vendor, ()))
-        full = self.waiting >= MAX_WAITING and own >= ALWAYS_ADMITTED_PER_VENDOR
-        if full or own >= MAX_WAITING_PER_VENDOR:
+        now, own = monotonic(), self._by_vendor.get(vendor)
+        if own and (
+            len(own)
+            >= (
+                MAX_WAITING_PER_VENDOR if self.waiting < MAX_WAITING else ALWAYS_ADMITTED_PER_VENDOR
+            )
+            # Better refused now than after the same wait.
+            or own[0].since < now - MAX_WAIT_SECONDS
+        ):
             raise _overloaded()
-        waiting = _Waiting(order, monotonic(), asyncio.get_running_loop().create_future())
+        waiting = _Waiting(order, now, asyncio.get_running_loop().create_future())
         self._by_vendor.setdefault(vendor, deque()).append(waiting)
         self.waiting += 1
         self._worker = self._worker or asyncio.create_task(self._work())
@@ -54,6 +61,7 @@ class SaleQueue:
         try:
             while self.waiting:
                 if batch := self._take():
+                    self.batches += 1
                     await self._sell(batch)
         finally:
             self._worker = None

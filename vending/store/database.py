@@ -13,6 +13,7 @@ from vending.domain.catalogue import Catalogue, Site
 from vending.domain.journal import SERIES_SIZE, Link
 from vending.domain.time import Moment, moment
 from vending.errors import Problem
+from vending.refusals import DatabaseUnavailable
 from vending.store.catalogue import SITE_ID, load_catalogue
 from vending.store.engine import Conflict, Engine
 from vending.store.reader import Connection, Reader
@@ -35,6 +36,8 @@ class Database:
         self.audit_key = audit_key
         self.reconfigurations = 0
         """How many exclusive transactions this node has committed, for caches to watch."""
+        self.write_failed_at: float | None = None
+        """The monotonic time at which the database failed a write, if none has worked since."""
         self._clock = clock
         self._catalogue: Catalogue | None = None
         self._turn = asyncio.Lock()
@@ -86,10 +89,14 @@ class Database:
 
     async def _write(self, work: Callable[[Transaction], Awaitable[T]], exclusive: bool) -> T:
         async with self._turn:
-            for _ in range(_ATTEMPTS - 1):
-                with suppress(Conflict):
-                    return await self._attempt(work, exclusive)
-            return await self._attempt(work, exclusive)
+            try:
+                for _ in range(_ATTEMPTS - 1):
+                    with suppress(Conflict):
+                        return await self._attempt(work, exclusive)
+                return await self._attempt(work, exclusive)
+            except DatabaseUnavailable:
+                self.write_failed_at = time.monotonic()
+                raise
 
     async def _attempt(self, work: Callable[[Transaction], Awaitable[T]], exclusive: bool) -> T:
         with self.engine.named_failures():
@@ -99,7 +106,11 @@ class Database:
             try:
                 await writer.driver.begin("exclusive" if exclusive else "shared")
                 catalogue, now = await self._context(writer)
-                series = self._series.copy() if self._series else await _new_series(writer)
+                series = (
+                    self._series.copy()
+                    if self._series
+                    else await _new_series(writer, catalogue.site)
+                )
                 tx = Transaction(writer, catalogue, now, series, self.audit_key, exclusive)
                 result = await work(tx)
                 linked = await tx.seal()
@@ -115,6 +126,7 @@ class Database:
         # A series is this node's only once its first link is stored.
         self._series = series if (before or linked) and not series.nearly_full else None
         self.reconfigurations += exclusive
+        self.write_failed_at = None
         return result
 
     async def _drop_writer(self, *, broken: bool) -> None:
@@ -128,14 +140,19 @@ class Database:
             raise Problem("The database holds no site: make one with `vending init`.")
         if site.audit_key_check != self.audit_key.check_value:
             raise Problem("The audit key is not this database's: copy audit.key from its site.")
+        if site.closed_ms is not None:
+            raise DatabaseUnavailable(
+                "This database is a backup, or was moved or replaced: name the current one in "
+                "settings.toml, or bring this one back with `vending database restore`."
+            )
         catalogue = self._catalogue
         if catalogue is None or catalogue.site != site:
             catalogue = self._catalogue = await load_catalogue(connection, site)
         return catalogue, moment(self._clock(), catalogue.settings.zone)
 
 
-async def _new_series(connection: Connection) -> Series:
-    """The next series. Numbers follow the real clock, so a restored database skips lost ones."""
+async def _new_series(connection: Connection, site: Site) -> Series:
+    """The next series. Like TIDs, numbers follow the clock and the floor that a restore raises."""
     heads: list[Link] = []
     latest = sa.select(links).order_by(links.c.id.desc()).limit(1)
     found = await connection.select(Link, latest)
@@ -144,4 +161,5 @@ async def _new_series(connection: Connection) -> Series:
         start_id = found[0].id // SERIES_SIZE * SERIES_SIZE
         found = await connection.select(Link, latest.where(links.c.id < start_id))
     after = heads[0].id // SERIES_SIZE if heads else 0
-    return Series(max(after + 1, int(time.time()) - _SERIES_EPOCH), heads)
+    seconds = max(int(time.time()), site.tid_floor_ms // 1000)
+    return Series(max(after + 1, seconds - _SERIES_EPOCH), heads)

@@ -10,6 +10,7 @@ from typing import Any, Literal, Protocol
 import sqlalchemy as sa
 from sqlalchemy.ext.asyncio import AsyncEngine
 
+from vending.errors import Problem
 from vending.store.lookup import Lookup
 from vending.store.schema import Row
 
@@ -24,13 +25,21 @@ Failure = Literal[
 ]
 
 
+def bad_url() -> Problem:
+    """It never repeats the URL, which may hold a password."""
+    return Problem(
+        "The database URL is not understood: write it like postgresql://user:password@host/name "
+        "or sqlite:///path, with any / ? # in the password as %2F %3F %23."
+    )
+
+
 class Driver(Protocol):
     """One connection. Transactions are begun by hand, so the engine is in autocommit."""
 
     def __init__(self, connection: Any) -> None: ...
 
     @staticmethod
-    def engine(url: sa.URL) -> AsyncEngine: ...
+    def engine(url: str) -> AsyncEngine: ...
 
     @staticmethod
     def failure(error: BaseException) -> Failure | None:

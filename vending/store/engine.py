@@ -3,17 +3,19 @@
 import logging
 from collections.abc import AsyncIterator, Iterator
 from contextlib import asynccontextmanager, contextmanager, suppress
+from pathlib import Path
 
 import sqlalchemy as sa
 
 from vending.errors import Problem
 from vending.refusals import DatabaseUnavailable
-from vending.store.driver import Driver
+from vending.store.driver import Driver, bad_url
 from vending.store.postgres import Postgres
 from vending.store.reader import Connection
 from vending.store.sqlite import Sqlite
 
 log = logging.getLogger(__name__)
+log.addHandler(logging.NullHandler())  # A command keeps no log, and says it once itself.
 _DRIVERS: dict[str, type[Driver]] = {"sqlite": Sqlite, "postgresql": Postgres, "postgres": Postgres}
 
 
@@ -23,15 +25,19 @@ class Conflict(Exception):
 
 class Engine:
     def __init__(self, url: str) -> None:
+        scheme, separator, _ = url.partition("://")
         try:
-            self.url = sa.make_url(url)
-            self._driver = _DRIVERS[self.url.get_backend_name()]
+            self._driver = _DRIVERS[scheme.partition("+")[0] if separator else ""]
+            self._engine = self._driver.engine(url)
         except (sa.exc.ArgumentError, KeyError, ValueError):
-            raise Problem(
-                "The database URL is not understood: write it like "
-                "postgresql://user@host/name or sqlite:///path."
-            ) from None
-        self._engine = self._driver.engine(self.url)
+            raise bad_url() from None
+        if self.is_sqlite and self._engine.url.database in (None, "", ":memory:"):
+            raise bad_url()
+
+    @property
+    def file(self) -> Path | None:
+        """Where the database is, if it is SQLite."""
+        return Path(str(self._engine.url.database)) if self.is_sqlite else None
 
     @property
     def is_sqlite(self) -> bool:
@@ -87,7 +93,25 @@ class Engine:
             raise DatabaseUnavailable(
                 f"The database is unavailable ({why}): try again, with the same request id.",
                 retry_after_ms=500,
+                why=why,
             ) from error
 
     async def close(self) -> None:
         await self._engine.dispose()
+
+
+@asynccontextmanager
+async def opened(url: str) -> AsyncIterator[Engine]:
+    """An engine for a command, whose user has no request to send again."""
+    engine = Engine(url)
+    try:
+        yield engine
+    except DatabaseUnavailable as refusal:
+        if "why" not in refusal.figures:
+            raise
+        raise Problem(
+            f"The database cannot be used ({refusal.figures['why']}): "
+            "check that it is running, whole and has room, and that its URL is right."
+        ) from None
+    finally:
+        await engine.close()

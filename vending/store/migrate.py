@@ -11,6 +11,7 @@ from alembic.script import ScriptDirectory
 
 from vending.errors import Problem
 from vending.store.engine import Engine
+from vending.store.reader import Connection
 
 _FOLDER = Path(__file__).with_name("migrations")
 
@@ -50,13 +51,18 @@ async def upgrade(engine: Engine) -> None:
     """Apply the migrations that are due, all or none."""
     await revision_of(engine)
     async with engine.connect() as connection:
-        await connection.alchemy.begin()  # Or Alembic would commit each step by itself.
-        await connection.driver.begin("exclusive")
-        await connection.alchemy.run_sync(_upgrade)
+        await begin_migration(connection, "head")
         await connection.driver.commit()
 
 
-def _upgrade(connection: sa.Connection) -> None:
+async def begin_migration(connection: Connection, revision: str) -> None:
+    """Bring the schema to a revision, in a transaction that is left for the caller to commit."""
+    await connection.alchemy.begin()  # Or Alembic would commit each step by itself.
+    await connection.driver.begin("exclusive")
+    await connection.alchemy.run_sync(_upgrade, revision)
+
+
+def _upgrade(connection: sa.Connection, revision: str) -> None:
     config = Config(attributes={"connection": connection})
     config.set_main_option("script_location", str(_FOLDER).replace("%", "%%"))
-    command.upgrade(config, "head")
+    command.upgrade(config, revision)

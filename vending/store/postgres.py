@@ -1,6 +1,6 @@
 """PostgreSQL, through asyncpg."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Awaitable, Iterable, Sequence
 from functools import cache
 from typing import Any
 
@@ -11,6 +11,7 @@ from sqlalchemy.ext.asyncio import AsyncEngine, create_async_engine
 
 from vending.store.driver import Failure, Mode
 from vending.store.lookup import Lookup
+from vending.store.postgres_server import Server, Session
 from vending.store.schema import Row
 
 _DIALECT = PGDialect_asyncpg()  # type: ignore[no-untyped-call]
@@ -33,21 +34,14 @@ _UNAVAILABLE = ("08", "25006", "25P03", "28", "3D", "53", "55P03", "57", "58")
 class Postgres:
     """Writes many rows as one array for each column, so one prepared statement fits any batch."""
 
-    def __init__(self, connection: "asyncpg.Connection[Any]") -> None:
+    def __init__(self, connection: Session) -> None:
         self._connection = connection
 
     @staticmethod
-    def engine(url: sa.URL) -> AsyncEngine:
-        dsn = url.set(drivername="postgresql").render_as_string(hide_password=False)
-
-        # asyncpg reads the URL itself, and so takes libpq's options, such as sslmode.
-        async def connect() -> "asyncpg.Connection[Any]":
-            settings = {"application_name": "vending"}
-            return await asyncpg.connect(dsn, timeout=5, server_settings=settings)
-
+    def engine(url: str) -> AsyncEngine:
         return create_async_engine(
             "postgresql+asyncpg://",
-            async_creator=connect,
+            async_creator=Server(url).connect,
             isolation_level="AUTOCOMMIT",
             hide_parameters=True,
             pool_reset_on_return=None,
@@ -68,28 +62,32 @@ class Postgres:
         return self._connection.is_closed()
 
     async def begin(self, mode: Mode) -> None:
-        await self._connection.execute(_BEGIN[mode])
+        await self._run(_BEGIN[mode])
 
     async def commit(self) -> None:
         # PostgreSQL answers COMMIT with ROLLBACK, and no error, if a statement had failed.
-        if await self._connection.execute("COMMIT") != "COMMIT":
+        if await self._run("COMMIT") != "COMMIT":
             raise RuntimeError("The transaction had failed before its commit.")
 
     async def rollback(self) -> None:
-        await self._connection.execute("ROLLBACK")
+        await self._run("ROLLBACK")
 
     async def take_turn(self, name: str) -> None:
-        await self._connection.execute("SELECT pg_advisory_xact_lock(1, hashtext($1))", name)
+        await self._run("SELECT pg_advisory_xact_lock(1, hashtext($1))", name)
 
     async def fetch(self, lookup: Lookup, keys: Sequence[Any]) -> Sequence[Row]:
-        return list(map(tuple, await self._connection.fetch(_select(lookup), keys)))
+        rows = await self._connection.watched(self._connection.fetch(_select(lookup), keys))
+        return list(map(tuple, rows))
 
     async def insert(self, table: sa.Table, rows: Sequence[Row]) -> None:
-        await self._connection.execute(_insert(table), *zip(*rows, strict=True))
+        await self._run(_insert(table), *zip(*rows, strict=True))
 
     async def update(self, table: sa.Table, columns: tuple[int, ...], rows: Sequence[Row]) -> None:
         arrays = [[row[position] for row in rows] for position in (0, *columns)]
-        await self._connection.execute(_update(table, columns), *arrays)
+        await self._run(_update(table, columns), *arrays)
+
+    def _run(self, statement: str, *arguments: Any) -> Awaitable[str]:
+        return self._connection.watched(self._connection.execute(statement, *arguments))
 
 
 @cache

@@ -24,6 +24,7 @@ _PRAGMAS = (
     "busy_timeout = 5000",
     "journal_mode = WAL",
     "synchronous = FULL",
+    "fullfsync = ON",  # On macOS, a plain fsync stops at the drive's cache.
     "foreign_keys = ON",
 )
 _UNAVAILABLE = {
@@ -49,13 +50,13 @@ class Sqlite:
         self._run = connection.execute_fetchall
 
     @staticmethod
-    def engine(url: sa.URL) -> AsyncEngine:
+    def engine(url: str) -> AsyncEngine:
         if sqlite3.sqlite_version_info < _OLDEST_VERSION:
             raise Problem(
                 f"This Python has SQLite {sqlite3.sqlite_version}: use one with 3.33 or newer."
             )
         engine = create_async_engine(
-            url.set(drivername="sqlite+aiosqlite"),
+            sa.make_url(url).set(drivername="sqlite+aiosqlite"),
             isolation_level="AUTOCOMMIT",
             hide_parameters=True,
             pool_reset_on_return=None,
