@@ -56,6 +56,7 @@ class SiteFolder:
         self.sqlite_file = self.path / "vending.sqlite"
         self.tls = self.path / "tls"
         self.ca_file = self.tls / "ca.pem"
+        self.server_file = self.tls / "server.pem"
         self.audit_key_file = self.path / "audit.key"
         self.admin_key_file = self.path / "admin.key"
         self.counter_key_file = self.path / "counter.key"

@@ -1,6 +1,5 @@
 """The way in for every call: authenticate, check the role, parse, run, and log."""
 
-import logging
 from collections.abc import AsyncIterator
 from contextlib import aclosing
 from time import perf_counter
@@ -11,21 +10,40 @@ from google.protobuf.descriptor import MethodDescriptor
 from google.protobuf.message import DecodeError, Message
 from google.protobuf.message_factory import GetMessageClass
 
+from vending.api.admission import MAX_CALLS_IN_HAND, Admission, overloaded
 from vending.api.limits import check_strings
 from vending.api.methods import roles_for
+from vending.api.metrics import Tally
 from vending.api.statuses import as_refusal, as_status
 from vending.domain.access import Credential
 from vending.keys.certificates import fingerprint
+from vending.logs import backlog
 from vending.operations.registry import Operation
 from vending.operations.service import Service
 from vending.refusals import InvalidApiKey, InvalidRequest, NotPermitted
 
-log = logging.getLogger(__name__)
 Context = Any  # grpc.aio's real context class is private
+
+_SALES = {"Purchase", "ClaimFreeUnits", "PayAccount"}
+"""They wait in the sale queue, which has its own bounds and needs many at once."""
+
+
+class _Call:
+    """What the log and the metrics are told."""
+
+    caller = ""
+    request_id = ""
+    outcome = "CANCELLED"
+    started: float
 
 
 class Endpoint:
-    def __init__(self, service: Service, method: MethodDescriptor, operation: Operation) -> None:
+    def __init__(
+        self, service: Service, method: MethodDescriptor, operation: Operation, admission: Admission
+    ) -> None:
+        self.tally = Tally(method.name)
+        self._admission = admission
+        self._is_sale = method.name in _SALES
         self._service = service
         self._method = method
         self._operation = operation
@@ -42,37 +60,62 @@ class Endpoint:
         return grpc.unary_stream_rpc_method_handler(self._stream)
 
     async def _answer(self, data: bytes, context: Context) -> bytes:
-        started = perf_counter()
-        fields: dict[str, object] = {"method": self._name}
+        call = self._begin()
         try:
-            caller = await self._admit(context, fields)
-            response = await self._operation(self._service, caller, self._parse(data, fields))
+            caller = await self._admit(context, call)
+            request = self._parse(data, call)
+            if self._is_sale:
+                response = await self._operation(self._service, caller, request)
+            else:
+                async with self._admission.lane(caller.scope):
+                    response = await self._operation(self._service, caller, request)
             answer: bytes = response.SerializeToString()
+            call.outcome = "OK"
+            return answer
         except Exception as error:
-            await self._refuse(context, error, fields, started)
-        self._log(fields, "OK", started)
-        return answer
+            await self._refuse(context, error, call)
+        finally:
+            self._end(call)
 
-    async def _stream(self, data: Any, context: Context) -> AsyncIterator[bytes]:
-        started = perf_counter()
-        fields: dict[str, object] = {"method": self._name}
+    async def _stream(self, data: Any, context: Context) -> None:
+        """Not a generator, which gRPC would leave open when the caller hangs up."""
+        call = self._begin()
         try:
-            caller = await self._admit(context, fields)
+            caller = await self._admit(context, call)
             request: Message | AsyncIterator[Message]
             if self._method.client_streaming:
-                request = (self._parse(part, fields) async for part in data)
+                request = (self._parse(part, call) async for part in data)
             else:
-                request = self._parse(data, fields)
-            async with aclosing(self._operation(self._service, caller, request)) as responses:
+                request = self._parse(data, call)
+            async with (
+                self._admission.lane(caller.scope),
+                aclosing(self._operation(self._service, caller, request)) as responses,
+            ):
                 async for response in responses:
-                    yield response.SerializeToString()
+                    await context.write(response.SerializeToString())
+            call.outcome = "OK"
         except Exception as error:
-            await self._refuse(context, error, fields, started)
-        self._log(fields, "OK", started)
+            await self._refuse(context, error, call)
+        finally:
+            self._end(call)
 
-    async def _admit(self, context: Context, fields: dict[str, object]) -> Credential:
+    def _begin(self) -> _Call:
+        self._admission.in_hand += 1
+        call = _Call()
+        call.started = perf_counter()
+        return call
+
+    def _end(self, call: _Call) -> None:
+        self._admission.in_hand -= 1
+        seconds = perf_counter() - call.started
+        self.tally.count(call.outcome, seconds)
+        backlog.call(self._name, call.caller, call.request_id, call.outcome, seconds)
+
+    async def _admit(self, context: Context, call: _Call) -> Credential:
+        if self._admission.in_hand > MAX_CALLS_IN_HAND:
+            raise overloaded()
         caller = await self._service.credentials.holder(_api_key(context))
-        fields["caller"] = caller.id
+        call.caller = caller.id
         if caller.certificate and caller.certificate != _certificate(context):
             raise InvalidApiKey(
                 "This API key works only with its client certificate: "
@@ -87,7 +130,7 @@ class Endpoint:
         self._service.throttle.count_call(caller)
         return caller
 
-    def _parse(self, data: bytes, fields: dict[str, object]) -> Message:
+    def _parse(self, data: bytes, call: _Call) -> Message:
         try:
             request = self._request_type.FromString(data)
         except DecodeError:
@@ -95,24 +138,15 @@ class Endpoint:
                 f"The request is not a {self._method.input_type.name}: build it from the protos."
             ) from None
         check_strings(request)
-        if request_id := getattr(request, "request_id", None):
-            fields["request_id"] = request_id
+        call.request_id = getattr(request, "request_id", "") or call.request_id
         return request
 
-    async def _refuse(
-        self, context: Context, error: Exception, fields: dict[str, object], started: float
-    ) -> NoReturn:
+    async def _refuse(self, context: Context, error: Exception, call: _Call) -> NoReturn:
+        fields = {"method": self._name, "caller": call.caller, "request_id": call.request_id}
         refusal = as_refusal(error, fields)
-        self._log(fields, refusal.reason, started)
+        call.outcome = refusal.reason
         await context.abort(*as_status(refusal))
         raise AssertionError("abort always raises")
-
-    def _log(self, fields: dict[str, object], outcome: str, started: float) -> None:
-        fields["outcome"], fields["duration_ms"] = (
-            outcome,
-            round((perf_counter() - started) * 1e3, 1),
-        )
-        log.info("call", extra={"fields": fields})
 
 
 def _api_key(context: Context) -> str:

@@ -15,7 +15,7 @@ log = logging.getLogger(__name__)
 _MAX_SENTENCE_BYTES = 1500
 
 
-def as_refusal(error: Exception, fields: dict[str, object]) -> Refusal:
+def as_refusal(error: Exception, fields: dict[str, str]) -> Refusal:
     """What the caller may know. The text of a fault goes only to the log."""
     if isinstance(error, Refusal):
         return error

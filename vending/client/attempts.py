@@ -14,6 +14,7 @@ from vending.refusals import (
     InternalFault,
     InvalidApiKey,
     InvalidRequest,
+    Overloaded,
     Refusal,
     TryAgain,
     Unreachable,
@@ -92,6 +93,11 @@ def _refusal(error: Any, nodes: Sequence[str]) -> Refusal:
         return InvalidRequest(f"The service at {where} does not have this call: upgrade it.")
     if "larger than max" in details:
         return InvalidRequest("The message is over the limit of 4 MiB: send less at a time.")
+    if error.code() is grpc.StatusCode.RESOURCE_EXHAUSTED or "Too many pending" in details:
+        return Overloaded(
+            f"The service at {where} is overloaded: try again shortly, with the same request id.",
+            retry_after_ms=250,
+        )
     if any(word in details.lower() for word in ("certificate", "handshake", "hostname")):
         return Unreachable(
             f"No trusted connection could be made to {where}: "

@@ -73,7 +73,7 @@ class Client(_Client):
     """Blocks until each call has its answer. Threads may share one."""
 
     def _open(self, address: str, credentials: grpc.ChannelCredentials) -> grpc.Channel:
-        return grpc.secure_channel(address, credentials, _OPTIONS)
+        return grpc.secure_channel(address, credentials, _options(address))
 
     def _make_stubs(self) -> None:
         channel = cast(grpc.Channel, SyncChannels(self._route, self._channels))
@@ -103,7 +103,7 @@ class AsyncClient(_Client):
     """For asyncio. Make it in the event loop that will use it."""
 
     def _open(self, address: str, credentials: grpc.ChannelCredentials) -> grpc.aio.Channel:
-        return grpc.aio.secure_channel(address, credentials, _OPTIONS)
+        return grpc.aio.secure_channel(address, credentials, _options(address))
 
     def _make_stubs(self) -> None:
         channel = cast(grpc.aio.Channel, AsyncChannels(self._route, self._channels))
@@ -127,6 +127,12 @@ class AsyncClient(_Client):
 
     async def __aexit__(self, *_: object) -> None:
         await self.close()
+
+
+def _options(address: str) -> list[tuple[str, int]]:
+    # gRPC would send even a call to this machine through the shell's https_proxy.
+    local = address.startswith(("localhost:", "127.", "[::1]:"))
+    return [*_OPTIONS, ("grpc.enable_http_proxy", int(not local))]
 
 
 def _read_pem(path: Path | str) -> bytes:

@@ -1,0 +1,51 @@
+"""The server's certificate, which a running node takes up again whenever its file changes."""
+
+import logging
+import ssl
+from contextlib import suppress
+
+import grpc
+
+from vending.errors import Problem
+from vending.keys.files import read_secret_text
+from vending.site import SiteFolder
+
+log = logging.getLogger(__name__)
+
+
+def server_credentials(folder: SiteFolder, *, mutual: bool) -> grpc.ServerCredentials:
+    current = read_server_pem(folder)
+    authority = read_secret_text(folder.ca_file, "CA certificate").encode() if mutual else None
+
+    def configuration(pem: bytes) -> grpc.ServerCertificateConfiguration:
+        return grpc.ssl_server_certificate_configuration([(pem, pem)], authority)
+
+    def renewed() -> grpc.ServerCertificateConfiguration | None:
+        """gRPC asks before each handshake. Open connections are left alone."""
+        nonlocal current
+        with suppress(OSError):
+            if (found := folder.server_file.read_bytes()) == current:
+                return None
+            current = found
+            try:
+                pem = read_server_pem(folder)
+            except Problem as problem:
+                log.warning("The last good certificate stays in use. %s", problem)
+                return None
+            log.info("The renewed certificate is in use.")
+            return configuration(pem)
+        return None
+
+    return grpc.dynamic_ssl_server_credentials(configuration(current), renewed, mutual)
+
+
+def read_server_pem(folder: SiteFolder) -> bytes:
+    pem = read_secret_text(folder.server_file, "server certificate").encode()
+    try:
+        ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER).load_cert_chain(folder.server_file, password="")
+    except OSError:
+        raise Problem(
+            f"{folder.server_file} is not a certificate with its key: "
+            "run `vending certificate renew`."
+        ) from None
+    return pem
