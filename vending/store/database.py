@@ -38,6 +38,8 @@ class Database:
         """How many exclusive transactions this node has committed, for caches to watch."""
         self.write_failed_at: float | None = None
         """The monotonic time at which the database failed a write, if none has worked since."""
+        self.last_link: tuple[int, bytes] | None = None
+        """The id and MAC of the last link that this node committed, which an audit must find."""
         self._clock = clock
         self._catalogue: Catalogue | None = None
         self._turn = asyncio.Lock()
@@ -126,6 +128,8 @@ class Database:
         # A series is this node's only once its first link is stored.
         self._series = series if (before or linked) and not series.nearly_full else None
         self.reconfigurations += exclusive
+        if linked:
+            self.last_link = series.head
         self.write_failed_at = None
         return result
 

@@ -92,6 +92,10 @@ class Series:
     def nearly_full(self) -> bool:
         return max(self._counts.values(), default=0) > SERIES_SIZE * 9 // 10
 
+    @property
+    def head(self) -> tuple[int, bytes]:
+        return self.number * SERIES_SIZE + self._counts["links"], self._mac
+
     def next_id(self, table_name: str) -> int:
         count = self._counts[table_name] = self._counts.get(table_name, 0) + 1
         return self.number * SERIES_SIZE + count
