@@ -29,7 +29,7 @@ def edit(site, **fields):
 def test_an_imported_meter_takes_the_token_that_it_is_sold(site):
     assert counts(load(site, meter_line(1), meter_line(2))) == (2, 0, 0)
     (token,) = site.buy(METER, 10000).tokens
-    assert site.meter(METER).enter(token.digits, site.clock.now).result == "accepted"
+    assert site.meter(METER).enter(token.digits, site.clock.now).accepted
 
 
 def test_columns_that_can_be_defaulted_may_be_absent(sqlite_site):
