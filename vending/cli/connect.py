@@ -1,7 +1,8 @@
 """Reaching the running service, by the options given or else by the site's folder."""
 
+from collections.abc import Callable
 from pathlib import Path
-from typing import Annotated, TypedDict
+from typing import Annotated, Any, TypedDict, TypeVar, cast
 
 import typer
 
@@ -10,6 +11,8 @@ from vending.client import Client
 from vending.keys.files import read_secret_text
 from vending.site import SiteFolder
 
+Request = TypeVar("Request")
+Response = TypeVar("Response")
 RequestId = Annotated[
     str,
     typer.Option(
@@ -43,3 +46,13 @@ def connect(*, till: bool = False) -> Client:
     key_file = folder().counter_key_file if till else folder().admin_key_file
     api_key = options().api_key or read_secret_text(key_file, "API key file")
     return Client(api_key=api_key.strip(), **where, timeout_seconds=60, patience_seconds=2)
+
+
+def every_page(method: Callable[[Request], Response], request: Request) -> Response:
+    """A whole list as one response, for a list that is short."""
+    asking: Any = request
+    whole: Any = method(request)
+    while whole.next_page_token:
+        asking.page_token, whole.next_page_token = whole.next_page_token, ""
+        whole.MergeFrom(method(request))
+    return cast(Response, whole)

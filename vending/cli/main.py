@@ -1,5 +1,6 @@
 """The entry point. Only the modules behind the command that was typed are imported."""
 
+import io
 import json
 import os
 import sys
@@ -46,6 +47,7 @@ COMMANDS: dict[str, dict[str, tuple[str, str]]] = {
         "export": ("Write payments, recoveries or capacity changes for billing.", "exports"),
         "account": ("Find, show and edit an account and its debts.", "account"),
         "month-end": ("Raise the month's billed fixed charges and apply policies.", "month_end"),
+        "policy": ("What accounts must keep to on a subsidised tariff.", "month_end"),
         "tariff": ("Load, check, compare and draft tariffs.", "tariff tariff_tools"),
         "drought": ("Switch a water tariff's drought stage.", "drought"),
         "correct": ("Reprice sales that were made on a wrong tariff.", "correct"),
@@ -113,6 +115,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
     current.set(Options())
     # gRPC's own log would repeat, in its words, what each refusal says in ours.
     os.environ.setdefault("GRPC_VERBOSITY", "NONE")
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="replace")  # A name must not cost a customer their slip.
     try:
         build(_command_name(arguments)).main(arguments, prog_name="vending")
     except SystemExit as end:

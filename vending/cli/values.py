@@ -1,9 +1,14 @@
 """Values typed on the command line."""
 
+import sys
 from datetime import date, datetime, tzinfo
+from getpass import getpass
 
 from vending.errors import WrongCall
+from vending.keys.vending_key import parse_key
 from vending.money import typed_cents
+
+_MAX_KEY_TEXT = 1000
 
 
 def cents(text: str) -> int:
@@ -27,3 +32,13 @@ def moment(text: str, zone: tzinfo) -> datetime:
         return when.astimezone(zone) if when.tzinfo else when.replace(tzinfo=zone)
     except (ValueError, OverflowError):
         raise WrongCall(f"{text[:40]!r} is not a time: type it like 2026-07-01T14:30.") from None
+
+
+def typed_vending_key() -> bytes:
+    """From standard input, so that it stays out of the shell's history and the process list."""
+    if sys.stdin.isatty():
+        return parse_key(getpass("Vending key, in hexadecimal: "))
+    try:
+        return parse_key(sys.stdin.read(_MAX_KEY_TEXT))
+    except UnicodeDecodeError:
+        raise WrongCall("The key on standard input is not text: give it in hexadecimal.") from None

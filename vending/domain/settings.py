@@ -31,7 +31,7 @@ class Settings(BaseModel):
     """The most of a payment that arrears and fixed charges take together."""
 
     require_reason: bool = False
-    """Work on a meter must give a reason."""
+    """Work on a meter or an account must give a reason."""
     require_work_order: bool = False
     """Work on a meter must give a work order."""
     key_change_purchases: int = Field(3, ge=1, le=100)

@@ -1,7 +1,7 @@
 """Lists, a page at a time. A token holds the key of the last record sent."""
 
 from base64 import urlsafe_b64decode, urlsafe_b64encode
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import Generic, Protocol, TypeVar
 
 from vending.operations.wire import invalid
@@ -33,6 +33,10 @@ class Page(Generic[K]):
             return records, ""
         last = str(records[self._size - 1][0])
         return records[: self._size], urlsafe_b64encode(last.encode()).decode()
+
+    def of(self, everything: Iterable[R]) -> tuple[Sequence[R], str]:
+        """The same, for a short list that is in memory whole."""
+        return self.cut(sorted(r for r in everything if self.last is None or r[0] > self.last))
 
 
 def _key(token: str, key_type: type[K]) -> K:

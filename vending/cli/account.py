@@ -1,0 +1,228 @@
+"""`vending account`."""
+
+from collections.abc import Iterable
+from typing import Annotated, Literal
+
+import typer
+
+from vending.cli import values
+from vending.cli.connect import RequestId, connect
+from vending.cli.output import show, table
+from vending.money import rand
+from vending.v1 import accounts_pb2 as pb
+
+app = typer.Typer()
+account = typer.Typer()
+app.add_typer(account, name="account")
+
+Number = Annotated[str, typer.Argument(metavar="ACCOUNT", help="Its number, or its meter's.")]
+Limit = Annotated[int, typer.Option(min=1, max=1000, help="How many to show.")]
+Reason = Annotated[str, typer.Option(help="Why.")]
+Text = Annotated[str | None, typer.Option()]
+Size = Annotated[int | None, typer.Option(min=0, max=10**6, help="Mends the record: no token.")]
+Percent = Annotated[str | None, typer.Option(help="Its share of each purchase.")]
+Priority = Annotated[int | None, typer.Option(min=0, max=10**6, help="Lowest is recovered first.")]
+DueOn = Annotated[str | None, typer.Option(metavar="DATE", help="Empty for due now.")]
+Agreement = Annotated[bool | None, typer.Option(help="A written repayment agreement.")]
+AgreementEnds = Annotated[str | None, typer.Option(metavar="DATE", help="Its last day.")]
+
+
+@account.command()
+def find(
+    query: Annotated[list[str] | None, typer.Argument(metavar="[WORDS]...")] = None,
+    limit: Limit = 50,
+) -> None:
+    """Search by account number, meter number, name or address."""
+    request = pb.FindAccountsRequest(query=" ".join(query or ()), page_size=limit)
+    with connect() as client:
+        response = client.accounts.FindAccounts(request)
+    rows = [(a.number, a.name, a.address, a.tariff_id, a.amps) for a in response.accounts]
+    text = table(["Account", "Name", "Address", "Tariff", ">Amps"], rows)
+    show(response, (text if rows else "No account matches.") + _more(response.next_page_token))
+
+
+@account.command("show")
+def show_account(number: Number) -> None:
+    """Show an account's month, meters and debts."""
+    with connect() as client:
+        response = client.accounts.GetAccount(pb.GetAccountRequest(account=number))
+    meters = ", ".join(f"{meter.meter_number} ({meter.state})" for meter in response.meters)
+    debts = _debts(response.debts) if response.debts else "No debts."
+    show(response, f"{_describe(response.account, meters)}\n\n{debts}")
+
+
+@account.command()
+def history(number: Number, limit: Limit = 50) -> None:
+    """List an account's sales and changes, newest first."""
+    request = pb.ListAccountHistoryRequest(account=number, page_size=limit)
+    with connect() as client:
+        response = client.accounts.ListAccountHistory(request)
+    rows = [
+        (
+            entry.local_time,
+            entry.action.replace("_", " "),
+            entry.actor,
+            entry.receipt_number,
+            rand(entry.amount_cents) if entry.receipt_number else "",
+            entry.description,
+        )
+        for entry in response.entries
+    ]
+    text = table(["When", "What", "Who", "Receipt", ">Amount", "Particulars"], rows)
+    show(
+        response, (text if rows else "Nothing has happened yet.") + _more(response.next_page_token)
+    )
+
+
+@account.command()
+def edit(
+    number: Number,
+    name: Text = None,
+    address: Text = None,
+    vat_number: Text = None,
+    tariff: Annotated[str | None, typer.Option(help="Move it to this tariff.")] = None,
+    tariff_from: Annotated[str, typer.Option(metavar="DATE", help="A later day to move on.")] = "",
+    amps: Size = None,
+    phases: Size = None,
+    geysers: Size = None,
+    affidavit_on: Annotated[
+        str | None, typer.Option(metavar="DATE", help="When its latest affidavit was sworn.")
+    ] = None,
+    reason: Reason = "",
+    request_id: RequestId = "",
+) -> None:
+    """Change an account's details or tariff."""
+    request = pb.UpdateAccountRequest(
+        request_id=request_id,
+        account=number,
+        reason=reason,
+        name=name,
+        address=address,
+        vat_number=vat_number,
+        tariff_id=tariff,
+        tariff_from=tariff_from,
+        amps=amps,
+        phases=phases,
+        geysers=geysers,
+        affidavit_on=affidavit_on,
+    )
+    with connect() as client:
+        response = client.accounts.UpdateAccount(request)
+    show(response, _describe(response.account))
+
+
+@account.command()
+def add_debt(
+    number: Number,
+    amount: Annotated[str, typer.Argument(metavar="AMOUNT", help="In rand.")],
+    kind: Annotated[Literal["arrears", "fixed_charges"], typer.Option()] = "arrears",
+    reference: Annotated[str, typer.Option(help="Tells it from others of its kind.")] = "",
+    percent: Percent = None,
+    priority: Priority = None,
+    due_on: DueOn = None,
+    agreement: Agreement = None,
+    agreement_ends: AgreementEnds = None,
+    reason: Reason = "",
+    request_id: RequestId = "",
+) -> None:
+    """Put a debt on an account."""
+    request = pb.AddDebtRequest(
+        request_id=request_id,
+        account=number,
+        reason=reason,
+        kind=kind,
+        reference=reference,
+        terms=_terms(amount, percent, priority, due_on, agreement, agreement_ends),
+    )
+    with connect() as client:
+        response = client.accounts.AddDebt(request)
+    show(response, _debts([response.debt]))
+
+
+@account.command()
+def edit_debt(
+    debt_id: Annotated[str, typer.Argument(metavar="DEBT", help="From `vending account show`.")],
+    balance: Annotated[str | None, typer.Option(help="In rand; 0 writes it off.")] = None,
+    percent: Percent = None,
+    priority: Priority = None,
+    due_on: DueOn = None,
+    agreement: Agreement = None,
+    agreement_ends: AgreementEnds = None,
+    reason: Reason = "",
+    request_id: RequestId = "",
+) -> None:
+    """Change a debt's balance or terms."""
+    terms = _terms(balance, percent, priority, due_on, agreement, agreement_ends)
+    request = pb.UpdateDebtRequest(
+        request_id=request_id, debt_id=debt_id, reason=reason, terms=terms
+    )
+    with connect() as client:
+        response = client.accounts.UpdateDebt(request)
+    show(response, _debts([response.debt]))
+
+
+def _terms(
+    balance: str | None,
+    percent: str | None,
+    priority: int | None,
+    due_on: str | None,
+    agreement: bool | None,
+    agreement_ends: str | None,
+) -> pb.DebtTerms:
+    return pb.DebtTerms(
+        balance_cents=None if balance is None else values.cents(balance),
+        percent=percent,
+        priority=priority,
+        due_on=due_on,
+        agreement=agreement,
+        agreement_ends=agreement_ends,
+    )
+
+
+def _describe(one: pb.Account, meters: str = "") -> str:
+    move = f", then {one.next_tariff_id} from {one.next_tariff_on}" * bool(one.next_tariff_id)
+    facts = {
+        "Account": one.number,
+        "Name": one.name,
+        "Address": one.address,
+        "VAT number": one.vat_number,
+        "Meters": meters,
+        "Tariff": one.tariff_id + move,
+        "Supply": f"{one.amps} A, {one.phases}-phase",
+        "Geysers": one.geysers,
+        "Indigent as": one.category,
+        "Affidavit": one.affidavit_on,
+        "This month": f"{one.month_units} {one.unit}{', free units taken' * one.free_units_taken}",
+        "Fixed charges": one.fixed_owed_cents and f"{rand(one.fixed_owed_cents)} owed",
+        "Refund due": one.refund_units != "0.0" and f"{one.refund_units} {one.unit}",
+    }
+    return "\n".join(f"{label:<15}{value}" for label, value in facts.items() if value)
+
+
+def _debts(debts: Iterable[pb.Debt]) -> str:
+    return table(
+        ["Debt", "Kind", "Reference", ">Balance", ">Share", "Due", ""],
+        [
+            (
+                d.debt_id,
+                d.kind,
+                d.reference,
+                rand(d.balance_cents),
+                f"{d.percent}%",
+                d.due_on,
+                _note(d),
+            )
+            for d in debts
+        ],
+    )
+
+
+def _note(debt: pb.Debt) -> str:
+    if debt.blocks_sales:
+        return "blocks purchases"
+    until = f" to {debt.agreement_ends}" * bool(debt.agreement_ends)
+    return f"agreement{until}" * debt.agreement
+
+
+def _more(next_page_token: str) -> str:
+    return "\nThere are more: raise --limit." * bool(next_page_token)

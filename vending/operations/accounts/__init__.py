@@ -1,0 +1,1 @@
+"""The back office's work on accounts."""

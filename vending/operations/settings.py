@@ -1,0 +1,49 @@
+"""The site's rules."""
+
+from collections.abc import Iterable
+
+from pydantic import ValidationError
+
+from vending.domain.access import Credential
+from vending.domain.catalogue import Setting
+from vending.domain.settings import Settings
+from vending.operations.act import Act
+from vending.operations.registry import change, query
+from vending.refusals import InvalidRequest
+from vending.site import faults_in
+from vending.store.reader import Reader
+from vending.v1 import admin_pb2 as pb
+
+
+@query
+async def get_settings(
+    db: Reader, caller: Credential, request: pb.GetSettingsRequest
+) -> pb.GetSettingsResponse:
+    return pb.GetSettingsResponse(settings=_messages(db.catalogue.settings, Settings.model_fields))
+
+
+@change(exclusive=True)
+async def update_settings(act: Act, request: pb.UpdateSettingsRequest) -> pb.UpdateSettingsResponse:
+    old = act.tx.catalogue.settings
+    try:
+        new = Settings.model_validate({**dict(old), **request.values})
+    except ValidationError as error:
+        raise InvalidRequest(f"Nothing was changed: {faults_in(error)}.") from None
+    names = sorted(request.values)
+    for name in names:
+        await act.tx.put(Setting(name, _text(new, name)))
+        act.record("setting_changed", name, old=_text(old, name), new=_text(new, name))
+    return pb.UpdateSettingsResponse(settings=_messages(new, names))
+
+
+def _messages(settings: Settings, names: Iterable[str]) -> list[pb.SiteSetting]:
+    fields = Settings.model_fields
+    return [
+        pb.SiteSetting(name=name, value=_text(settings, name), description=fields[name].description)
+        for name in names
+    ]
+
+
+def _text(settings: Settings, name: str) -> str:
+    value = getattr(settings, name)
+    return str(value).lower() if isinstance(value, bool) else str(value)
