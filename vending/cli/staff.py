@@ -24,7 +24,8 @@ def add(
     request_id: RequestId = "",
 ) -> None:
     """Add a person, and print their key once."""
-    request = pb.AddStaffRequest(request_id=request_id, name=name, role=f"ROLE_{role.upper()}")
+    number = Role.Value(f"ROLE_{role.upper()}")
+    request = pb.AddStaffRequest(request_id=request_id, name=name, role=number)
     with connect() as client:
         _show_key(client.admin.AddStaff(request))
 

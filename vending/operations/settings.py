@@ -37,9 +37,9 @@ async def update_settings(act: Act, request: pb.UpdateSettingsRequest) -> pb.Upd
 
 
 def _messages(settings: Settings, names: Iterable[str]) -> list[pb.SiteSetting]:
-    fields = Settings.model_fields
+    meanings = {name: field.description or "" for name, field in Settings.model_fields.items()}
     return [
-        pb.SiteSetting(name=name, value=_text(settings, name), description=fields[name].description)
+        pb.SiteSetting(name=name, value=_text(settings, name), description=meanings[name])
         for name in names
     ]
 

@@ -22,7 +22,7 @@ async def who_am_i(db: Reader, caller: Credential, request: pb.WhoAmIRequest) ->
     return pb.WhoAmIResponse(
         name=caller.name,
         role=_NUMBERS[caller.role],
-        vendor=caller.vendor,
+        vendor=caller.vendor or "",
         utility_name=db.catalogue.settings.utility_name,
         time_zone=db.catalogue.settings.time_zone,
         server_time=wire.timestamp(db.now.ms),

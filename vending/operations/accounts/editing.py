@@ -16,6 +16,7 @@ from vending.operations.registry import change
 from vending.refusals import AlreadyExists, InvalidRequest, NotFound
 from vending.v1 import accounts_pb2 as pb
 
+_TEXTS = {"name", "address", "vat_number"}
 _RANGES = {"amps": (1, 10_000), "phases": (1, 3), "geysers": (0, 1000)}
 _KINDS: dict[str, DebtKind] = {"arrears": "arrears", "fixed_charges": "fixed_charges"}
 
@@ -84,7 +85,7 @@ def prepaid_tariff(catalogue: Catalogue, tariff_id: str, unit: str | None = None
 
 def _account_changes(request: pb.UpdateAccountRequest, today: date) -> dict[str, Any]:
     given = {field.name: value for field, value in request.ListFields()}
-    changes = {n: given[n].strip() for n in ("name", "address", "vat_number") if n in given}
+    changes = {name: given[name].strip() for name in given.keys() & _TEXTS}
     for name, (least, most) in _RANGES.items():
         if name in given:
             if not least <= given[name] <= most:

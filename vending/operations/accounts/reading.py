@@ -73,7 +73,7 @@ def account_message(db: Reader, account: Account) -> pb.Account:
         refund_units=format_units(account.refund_tenths),
         category=account.category,
         affidavit_on=wire.day_text(account.affidavit_on),
-        next_tariff_id=account.next_tariff_id,
+        next_tariff_id=account.next_tariff_id or "",
         next_tariff_on=wire.day_text(account.next_tariff_on),
         last_purchase_time=wire.timestamp(account.last_purchase_ms),
     )
