@@ -30,10 +30,12 @@ from tariff_core.files import (
     parse_tariff,
     read_tariff_text,
     shipped_ids,
+    shipped_tariff,
 )
 from tariff_core.model import Tariff, Version
 from tariff_core.readings import Reading, Readings
-from tariff_core.rises import price_rises
+from tariff_core.review import Difference, Prices, differences, prices_before
+from tariff_core.rises import price_rises, untimely_rises
 from tariff_core.sale import (
     BlockLine,
     Deduction,
@@ -66,11 +68,13 @@ __all__ = [
     "Customer",
     "Days",
     "Deduction",
+    "Difference",
     "MissingInput",
     "NoSuchStage",
     "NoVersion",
     "NotPrepaid",
     "Position",
+    "Prices",
     "PricingError",
     "Reading",
     "Readings",
@@ -85,6 +89,7 @@ __all__ = [
     "check_supply",
     "cost_cents",
     "decode_tariff",
+    "differences",
     "draft_version",
     "find_tariff",
     "find_tariff_text",
@@ -101,10 +106,13 @@ __all__ = [
     "price_months",
     "price_rises",
     "price_sale",
+    "prices_before",
     "rank",
     "read_tariff_text",
     "shipped_ids",
+    "shipped_tariff",
     "sizes_on_offer",
     "tariff_for_capacity",
+    "untimely_rises",
     "whole_month",
 ]

@@ -109,6 +109,13 @@ def shipped_ids() -> list[str]:
     return sorted(path.stem for path in _SHIPPED.glob("*.toml"))
 
 
+def shipped_tariff(tariff_id: str) -> Tariff:
+    """Never another file, whatever the id looks like."""
+    if tariff_id not in shipped_ids():
+        raise TariffError([f"No shipped tariff is called {tariff_id[:200]!r}"])
+    return load_tariff(_SHIPPED / f"{tariff_id}.toml")
+
+
 def find_tariff_text(file_or_id: str) -> str:
     """The text of that file, or else of the shipped tariff with that id."""
     # os.path, because pathlib raises on a name that is too long.

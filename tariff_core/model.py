@@ -258,7 +258,7 @@ class Tariff(Table):
     rounding: Literal["nearest", "down", "up"] = "nearest"
     unit: Literal["kWh", "kl"] = "kWh"
     capacity: Capacity | None = None
-    versions: tuple[Version, ...] = Field(alias="version")
+    versions: tuple[Version, ...] = Field(alias="version", max_length=100)
 
     @field_validator("versions")
     @classmethod
@@ -280,6 +280,10 @@ class Tariff(Table):
             version.needs_readings or version.feed_in or version.per_light or version.availability
             for version in self.versions
         )
+
+    @property
+    def usual_phases(self) -> int:
+        return (self.capacity and self.capacity.phases) or 1
 
     def check_drought_stage(self, stage: int, day: date) -> None:
         """Refuse a stage that would be passed over on that day. Stage 0 is no drought."""

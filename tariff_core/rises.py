@@ -12,6 +12,16 @@ def price_rises(tariff: Tariff) -> list[date]:
     return [new.starts_on for old, new in pairwise(tariff.versions) if _is_dearer(old, new)]
 
 
+def untimely_rises(tariff: Tariff) -> dict[date, str]:
+    """A warning for each rise that is not at the start of the municipal year."""
+    return {
+        day: f"Prices rise on {day}, and a municipality's normally rise only on 1 July: "
+        "check the date, and the authority for it."
+        for day in price_rises(tariff)
+        if (day.month, day.day) != (7, 1)
+    }
+
+
 def _is_dearer(old: Version, new: Version) -> bool:
     # A block that shrinks raises the price of some units though no rate changes, so prices are
     # compared on each side of every edge that either version has.

@@ -1,17 +1,16 @@
 """What the offline pricing commands share."""
 
-import re
 from collections.abc import Iterator
 from contextlib import contextmanager
-from datetime import date
-from decimal import Decimal
+from datetime import date, datetime
 from typing import Annotated
 from zoneinfo import ZoneInfo
 
 import typer
 
-from tariff_core import AmountTooLow, MissingInput, PricingError, Supply, Tariff
-from vending.errors import Problem, WrongCall
+from tariff_core import AmountTooLow, MissingInput, PricingError, ReadingsError, TariffError
+from vending import refusals
+from vending.errors import WrongCall
 
 DEFAULT_ZONE = "Africa/Johannesburg"
 
@@ -26,18 +25,6 @@ Geysers = Annotated[int, typer.Option(min=0, max=1000, help="Geysers outside rem
 DroughtStage = Annotated[int, typer.Option(min=0, max=9, help="The drought stage in force.")]
 TimeZone = Annotated[str, typer.Option(metavar="NAME", help="The site's time zone.")]
 
-_NUMBER = re.compile(r"[0-9]{1,9}(?:\.[0-9]{1,6}|,[0-9]{1,2})?")
-
-
-class TooLow(Problem):
-    """Carries the reason and figure that the service gives for the same refusal."""
-
-    reason = "AMOUNT_TOO_LOW"
-
-    def __init__(self, cause: AmountTooLow) -> None:
-        super().__init__(str(cause))
-        self.figures = {"minimum_cents": cause.minimum_cents}
-
 
 @contextmanager
 def pricing() -> Iterator[None]:
@@ -45,11 +32,15 @@ def pricing() -> Iterator[None]:
     try:
         yield
     except AmountTooLow as error:
-        raise TooLow(error) from None
+        raise refusals.AmountTooLow(str(error), minimum_cents=error.minimum_cents) from None
+    except TariffError as error:
+        raise refusals.InvalidTariff(str(error)) from None
+    except ReadingsError as error:
+        raise refusals.InvalidReadings(str(error)) from None
     except MissingInput as error:
         raise WrongCall(str(error)) from None
     except PricingError as error:
-        raise Problem(str(error)) from None
+        raise refusals.CannotPrice(str(error)) from None
 
 
 def zone(name: str) -> ZoneInfo:
@@ -59,21 +50,5 @@ def zone(name: str) -> ZoneInfo:
         raise WrongCall(f"{name[:40]!r} is not a time zone: type it like {DEFAULT_ZONE}.") from None
 
 
-def number(text: str, option: str) -> Decimal:
-    """A quantity such as 312.5 or 312,5. "1,000" could be read two ways, and is refused."""
-    if not _NUMBER.fullmatch(text.strip()):
-        raise WrongCall(
-            f"{option} {text[:30]!r} is not a clear number: type it like 12.5, with no sign."
-        )
-    return Decimal(text.strip().replace(",", "."))
-
-
-def month(text: str) -> date:
-    try:
-        return date.fromisoformat(f"{text.strip()}-01")
-    except ValueError:
-        raise WrongCall(f"{text[:30]!r} is not a month: type it like 2026-07.") from None
-
-
-def supply(tariff: Tariff, amps: int, phases: int | None, geysers: int) -> Supply:
-    return Supply(amps, phases or (tariff.capacity and tariff.capacity.phases) or 1, geysers)
+def today(time_zone: str) -> date:
+    return datetime.now(zone(time_zone)).date()

@@ -22,7 +22,8 @@ from tariff_core import (
 from vending.cli import offline, values
 from vending.cli.output import as_document, show, table
 from vending.errors import WrongCall
-from vending.money import rand
+from vending.money import MAX_CENTS, rand
+from vending.quantities import typed_quantity
 from vending.v1 import receipt_pb2 as pb
 
 app = typer.Typer()
@@ -63,7 +64,7 @@ def quote(
     with offline.pricing():
         tariff = find_tariff(tariff_name)
         tariff.check_drought_stage(drought_stage, day)
-        supply = offline.supply(tariff, amps or 0, phases, geysers)
+        supply = Supply(amps or 0, phases or tariff.usual_phases, geysers)
         position = Position(
             tariff,
             day,
@@ -77,6 +78,8 @@ def quote(
             sale = price_sale(position, values.cents(amount or ""))
         else:
             sale = price_sale(position, payment_for(position, _tenths(units)))
+    if sale.amount_cents > MAX_CENTS:
+        raise WrongCall("That costs more than any payment can be: ask for fewer units.")
     _show(position, sale)
 
 
@@ -92,7 +95,7 @@ def _debts(balance: str | None, percent: str | None) -> tuple[Deduction, ...]:
         return ()
     if balance is None or percent is None:
         raise WrongCall("Give --arrears and --arrears-percent together, or neither.")
-    share = offline.number(percent.removesuffix("%"), "--arrears-percent")
+    share = typed_quantity(percent.removesuffix("%"), "--arrears-percent")
     if share > 100:
         raise WrongCall(f"A debt can't take {share}% of a payment: give 100 or less.")
     return (Deduction(values.cents(balance), share),)

@@ -1,12 +1,17 @@
-"""`vending tariff`: the commands that need the service."""
+"""`vending tariff load | list | show`: the commands that need the service."""
 
 from typing import Annotated
 
 import typer
 
-from tariff_core import TariffError, find_tariff_text
-from vending.cli.output import show
-from vending.errors import Problem
+from tariff_core import find_tariff_text
+from vending.cli import offline
+from vending.cli.approval import describe_approval
+from vending.cli.connect import RequestId, connect
+from vending.cli.output import show, table
+from vending.cli.pages import every_page
+from vending.tariff_text import describe_changes
+from vending.v1 import tariffs_pb2 as pb
 
 app = typer.Typer()
 tariff = typer.Typer()
@@ -14,16 +19,57 @@ app.add_typer(tariff, name="tariff")
 
 
 @tariff.command()
-def load(files: Annotated[list[str], typer.Argument(metavar="FILE...")]) -> None:
-    """Load tariff files, or shipped tariffs by id."""
-    # The offline commands of this group must not pay for gRPC.
-    from vending.cli.connect import connect
-    from vending.v1 import tariffs_pb2 as pb
-
-    try:
-        sources = [pb.TariffSource(name=file[-200:], text=find_tariff_text(file)) for file in files]
-    except TariffError as error:
-        raise Problem(str(error)) from None
+def load(
+    files: Annotated[list[str], typer.Argument(metavar="FILE...")],
+    dry_run: Annotated[
+        bool, typer.Option("--dry-run", help="Show old against new, and change nothing.")
+    ] = False,
+    request_id: RequestId = "",
+) -> None:
+    """Load tariff files, or shipped tariffs by id: all of them, or none."""
+    with offline.pricing():
+        sources = [pb.TariffSource(name=_name(file), text=find_tariff_text(file)) for file in files]
     with connect() as client:
-        response = client.tariffs.LoadTariffs(pb.LoadTariffsRequest(files=sources))
-    show(response, f"Loaded {', '.join(response.tariff_ids)}.")
+        if dry_run:
+            preview = client.tariffs.PreviewTariffs(pb.PreviewTariffsRequest(files=sources))
+            show(preview, f"{describe_changes(preview.changes)}\n\nNothing was loaded.")
+            return
+        request = pb.LoadTariffsRequest(request_id=request_id, files=sources)
+        response = client.tariffs.LoadTariffs(request)
+    if response.HasField("approval"):
+        show(response, describe_approval(response.approval))
+    else:
+        loaded = ", ".join(response.tariff_ids)
+        show(response, f"{describe_changes(response.changes)}\n\nLoaded {loaded}.")
+
+
+def _name(path: str) -> str:
+    return "".join(filter(str.isprintable, path))[-200:]
+
+
+@tariff.command("list")
+def list_tariffs() -> None:
+    """List the site's tariffs."""
+    with connect() as client:
+        everything = every_page(client.tariffs.ListTariffs, pb.ListTariffsRequest())
+    rows = [
+        (
+            each.summary.tariff_id,
+            each.summary.unit,
+            each.version_in_force,
+            next((day for day in each.summary.versions if day > each.version_in_force), ""),
+            each.drought_stage or "",
+            each.summary.name,
+        )
+        for each in everything.tariffs
+    ]
+    text = table(["Id", "Unit", "In force", "Next", "Drought", "Name"], rows)
+    show(everything, text if rows else "No tariff is loaded: use `vending tariff load`.")
+
+
+@tariff.command("show")
+def show_tariff(tariff_id: Annotated[str, typer.Argument(metavar="ID")]) -> None:
+    """Print a loaded tariff's file, ready to add a version to."""
+    with connect() as client:
+        response = client.tariffs.GetTariff(pb.GetTariffRequest(tariff_id=tariff_id))
+    show(response, response.text.rstrip())

@@ -1,15 +1,13 @@
 """The two ways to tell `bill` and `tariff compare` what was used."""
 
-from decimal import Decimal
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
-from tariff_core import Readings
 from vending.cli import offline
 from vending.errors import WrongCall
-from vending.readings import read_readings
+from vending.readings import ReadingsFile, read_readings
 from vending.tabular import ReadOptions
 
 
@@ -31,7 +29,7 @@ Encoding = Annotated[str | None, _about_the_file("--encoding", "NAME", "Such as 
 DecimalMark = Annotated[str | None, _about_the_file("--decimal-mark", "MARK", "point or comma.")]
 
 
-def read_use(
+def read_file(
     path: Path | None,
     total: str | None,
     time_zone: str,
@@ -39,10 +37,10 @@ def read_use(
     sheet: str | None,
     encoding: str | None,
     decimal_mark: str | None,
-) -> tuple[Readings | Decimal | None, tuple[str, ...]]:
-    """The readings or the total, whichever was given, and the reader's notes."""
+) -> ReadingsFile | None:
+    """The readings, if they were given in place of a total."""
     if path is None:
-        return (None if total is None else offline.number(total, "--units")), ()
+        return None
     if total is not None:
         raise WrongCall("Give --readings or --units, not both.")
     options = ReadOptions.from_arguments(maps, sheet, encoding, decimal_mark)

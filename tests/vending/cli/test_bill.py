@@ -128,7 +128,7 @@ def test_a_tariff_that_needs_no_readings_is_billed_without_them(august, argument
         (["lifeline-20a", "--units", 5, "--readings", "x.csv"], 2, "not both"),
         (["lifeline-20a", "--readings", "absent.csv"], 1, "absent.csv"),
         (["availability", "--from", "2026-07-22"], 2, "must be days of 2026-08"),
-        (["streetlights", "--lights", 3, "--hours", 5], 2, "--lamp-watts"),
+        (["streetlights", "--lights", 3, "--hours", 5], 2, "number, watts and hours"),
     ],
 )
 def test_bad_input_gets_one_sentence(august, arguments, status, words):

@@ -86,7 +86,7 @@ def test_each_month_owed_is_charged_at_its_own_version_and_the_supplys_size(quot
 
 def test_too_small_an_amount_names_the_least_that_would_do(quote):
     ran = quote("commercial-20a", "--amount", "0.50", "--json")
-    assert (ran.status, ran.json["error"]["figures"]) == (1, {"minimum_cents": 51})
+    assert (ran.status, ran.json["error"]["figures"]) == (1, {"minimum_cents": "51"})
 
 
 @pytest.mark.parametrize(
@@ -94,6 +94,7 @@ def test_too_small_an_amount_names_the_least_that_would_do(quote):
     [
         (["lifeline-20a", "--amount", "-5"], 2, "is negative"),
         (["lifeline-20a", "--amount", "9" * 30], 2, "too large"),
+        (["lifeline-20a", "--units", "9" * 12], 2, "ask for fewer units"),
         (["lifeline-20a"], 2, "Give one of --amount"),
         (["lifeline-20a", "--amount", 50, "--bought", "lots"], 2, "not a number of units"),
         (["lifeline-20a", "--amount", 50, "--arrears", 5], 2, "together"),

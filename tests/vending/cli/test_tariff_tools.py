@@ -4,7 +4,7 @@ import pytest
 
 from tariff_core import find_tariff, load_tariff, parse_tariff
 from tests.support.readings import csv_text
-from tests.support.tariffs import tariff_text
+from tests.support.tariffs import tariff_text, version_text
 
 AUGUST = ("--month", "2026-08")
 
@@ -27,6 +27,13 @@ def test_check_passes_a_good_file_and_names_every_fault_in_every_bad_one(cli, tm
         [str(bad), "colour"],
         [str(twin), "another file has the id made-up"],
     ]
+
+
+def test_check_warns_of_a_rise_that_is_not_on_1_july(cli, tmp_path):
+    file = tmp_path / "home.toml"
+    file.write_text(tariff_text() + version_text(starts="2027-01-07", vat=16))
+    ran = cli("tariff", "check", file)
+    assert (ran.status, "Warning: made-up: Prices rise on 2027-01-07" in ran.out) == (0, True)
 
 
 def test_next_year_drafts_the_july_after_the_last_version_and_overwrites_nothing(cli, tmp_path):

@@ -1,0 +1,53 @@
+"""`vending drought`."""
+
+from collections.abc import Iterable
+from typing import Annotated
+
+import typer
+
+from vending.cli import values
+from vending.cli.connect import RequestId, connect
+from vending.cli.output import show, table
+from vending.cli.pages import every_page
+from vending.v1 import tariffs_pb2 as pb
+
+app = typer.Typer()
+drought = typer.Typer()
+app.add_typer(drought, name="drought")
+
+
+@drought.command("set")
+def set_stage(
+    stage: Annotated[int, typer.Argument(min=0, max=9, help="0 ends the drought.")],
+    tariff_ids: Annotated[
+        list[str] | None,
+        typer.Argument(metavar="[TARIFF]...", help="By default, all that have drought stages."),
+    ] = None,
+    first_day: Annotated[str, typer.Option("--from", metavar="DATE", help="If not today.")] = "",
+    reason: Annotated[str, typer.Option(help="Such as the council's notice.")] = "",
+    request_id: RequestId = "",
+) -> None:
+    """Put a drought stage in force from a date."""
+    request = pb.SetDroughtStageRequest(
+        request_id=request_id,
+        tariff_ids=tariff_ids,
+        stage=stage,
+        first_day=first_day and values.day(first_day).isoformat(),
+        reason=reason,
+    )
+    with connect() as client:
+        response = client.tariffs.SetDroughtStage(request)
+    show(response, "\n".join([_table(response.stages), *response.warnings]))
+
+
+@drought.command("list")
+def list_stages() -> None:
+    """List the changes of drought stage, past and planned."""
+    with connect() as client:
+        everything = every_page(client.tariffs.ListDroughtStages, pb.ListDroughtStagesRequest())
+    show(everything, _table(everything.stages) if everything.stages else "No drought has been set.")
+
+
+def _table(stages: Iterable[pb.DroughtStage]) -> str:
+    rows = sorted((each.tariff_id, each.first_day, str(each.stage or "none")) for each in stages)
+    return table(["Tariff", "From", "Stage"], rows)

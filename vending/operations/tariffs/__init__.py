@@ -1,0 +1,1 @@
+"""The site's tariffs: loading, showing, drought stages and bills."""

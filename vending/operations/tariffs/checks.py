@@ -1,0 +1,87 @@
+"""What a tariff file may change, and what the person loading it should know."""
+
+from collections.abc import AsyncIterator, Collection, Iterator
+from datetime import date
+
+from tariff_core import Tariff, untimely_rises
+from vending.domain.time import midnight_ms
+from vending.refusals import TariffInUse
+from vending.store.reader import Reader
+from vending.store.tariffs import has_accounts, has_sales
+
+# A node whose clock is behind can price a sale at a version that it hasn't reached yet.
+_CLOCK_SLACK_MS = 32 * 24 * 3600 * 1000
+
+
+async def check_replacement(db: Reader, loaded: Tariff, new: Tariff) -> None:
+    """Old receipts must stay explainable by the loaded file, and accounts able to buy."""
+    for version in loaded.versions:
+        if version not in new.versions:
+            from_ms = _midnight_ms(db, version.starts_on) - _CLOCK_SLACK_MS
+            if await has_sales(db, loaded.id, from_ms, version_from=version.starts_on):
+                raise TariffInUse(
+                    f"The version of {loaded.id} from {version.starts_on} has priced sales, and "
+                    "can't be changed or removed: keep it and add a later one, then mend any "
+                    "wrong sales with `vending correct`.",
+                    tariff_id=loaded.id,
+                    version=version.starts_on,
+                )
+    for key in ("unit", "currency", "rounding", "prepaid"):
+        if getattr(loaded, key) == getattr(new, key):
+            continue
+        if await has_sales(db, loaded.id) or (
+            key != "rounding" and loaded.prepaid and await has_accounts(db, loaded.id)
+        ):
+            change = "take charges that need a bill" if key == "prepaid" else f"change its {key}"
+            raise TariffInUse(
+                f"Tariff {loaded.id} has accounts or sales, and can't {change}: "
+                "load the file under a new id.",
+                tariff_id=loaded.id,
+            )
+
+
+async def warnings_for(
+    db: Reader, loaded: Tariff | None, new: Tariff, known_ids: Collection[str]
+) -> list[str]:
+    already_known = untimely_rises(loaded) if loaded else {}
+    kept = {each.starts_on for each in new.versions if loaded and each in loaded.versions}
+    warnings = [
+        sentence
+        for day, sentence in untimely_rises(new).items()
+        if not (day in kept and day in already_known)
+    ]
+    if loaded:
+        warnings += [sentence async for sentence in _backdated(db, new, kept)]
+    return warnings + list(_loose_ends(db, new, known_ids))
+
+
+async def _backdated(db: Reader, new: Tariff, kept: Collection[date]) -> AsyncIterator[str]:
+    starts = [version.starts_on for version in new.versions]
+    ends_ms = [*(_midnight_ms(db, day) for day in starts[1:]), None]
+    for day, until_ms in zip(starts, ends_ms, strict=True):
+        if day not in kept and await has_sales(db, new.id, _midnight_ms(db, day), until_ms):
+            yield (
+                f"Sales since {day} were priced without the version from that day: "
+                "reprice them with `vending correct`."
+            )
+
+
+def _loose_ends(db: Reader, new: Tariff, known_ids: Collection[str]) -> Iterator[str]:
+    today = db.now.day
+    if new.version_on(today) is None:
+        yield f"It has no prices before {new.versions[0].starts_on}, and sells nothing until then."
+    for other in (new.capacity.below, new.capacity.above) if new.capacity else ():
+        if other and other not in known_ids:
+            yield f"A change of capacity can lead to {other}, which is not loaded: load it too."
+    for version in new.versions:
+        day = max(version.starts_on, today)
+        stage = db.catalogue.drought_stage(new.id, day)
+        if stage and new.version_on(day) is version and stage not in version.drought_stages:
+            yield (
+                f"Drought stage {stage} is in force on {day}, and the version from "
+                f"{version.starts_on} doesn't list it: add it, or change the stage."
+            )
+
+
+def _midnight_ms(db: Reader, day: date) -> int:
+    return midnight_ms(day, db.catalogue.settings.zone)

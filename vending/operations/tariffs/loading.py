@@ -1,0 +1,137 @@
+"""Loading tariffs, at once or after a second person's sign-off."""
+
+from collections.abc import Sequence
+from decimal import Decimal
+from hashlib import sha256
+from typing import NamedTuple
+
+from tariff_core import Difference, Tariff, TariffError, differences, parse_tariff
+from vending.domain.access import Credential
+from vending.domain.catalogue import TariffFile
+from vending.operations import wire
+from vending.operations.act import Act
+from vending.operations.approvals import Outcome, propose, when_approved
+from vending.operations.registry import change, query
+from vending.operations.tariffs.checks import check_replacement, warnings_for
+from vending.refusals import InvalidTariff, TariffChanged
+from vending.store.reader import Reader
+from vending.tariff_text import describe_changes
+from vending.v1 import tariffs_pb2 as pb
+
+_MOST_FILES = 100
+_MOST_COMPARISONS = 200
+
+
+class _Checked(NamedTuple):
+    """A file that may be loaded."""
+
+    source: pb.TariffSource
+    replaced_text: str
+    change: pb.TariffChange
+
+    @property
+    def replaced_digest(self) -> bytes:
+        return sha256(self.replaced_text.encode()).digest()
+
+
+def parsed(file: pb.TariffSource) -> Tariff:
+    try:
+        return parse_tariff(file.text, file.name)
+    except TariffError as error:
+        raise InvalidTariff(str(error)) from None
+
+
+@query
+async def preview_tariffs(
+    db: Reader, caller: Credential, request: pb.PreviewTariffsRequest
+) -> pb.PreviewTariffsResponse:
+    files = await _check(db, request.files)
+    return pb.PreviewTariffsResponse(changes=[file.change for file in files])
+
+
+@change(exclusive=True)
+async def load_tariffs(act: Act, request: pb.LoadTariffsRequest) -> pb.LoadTariffsResponse:
+    files = await _check(act.tx, request.files)
+    response = pb.LoadTariffsResponse(
+        tariff_ids=[file.change.tariff_id for file in files],
+        changes=[file.change for file in files],
+    )
+    files = [file for file in files if file.source.text != file.replaced_text]
+    if files and act.tx.catalogue.settings.tariff_sign_off:
+        proposed = pb.ProposedTariffs(
+            files=[file.source for file in files],
+            replaced_digests=[file.replaced_digest for file in files],
+        )
+        details = describe_changes(file.change for file in files)
+        response.approval.CopyFrom(propose(act, proposed, f"Load {_names(files)}.", details))
+    else:
+        await _store(act, files)
+    return response
+
+
+@when_approved(needs_reference=True)
+async def load_approved_tariffs(act: Act, request: pb.ProposedTariffs) -> Outcome:
+    files = await _check(act.tx, request.files)
+    for file, digest in zip(files, request.replaced_digests, strict=True):
+        # Otherwise the approver would be signing a comparison with prices that are gone.
+        if file.replaced_digest != digest:
+            raise TariffChanged(
+                f"Tariff {file.change.tariff_id} has changed since this was asked for: "
+                "decline it, and load the file again.",
+                tariff_id=file.change.tariff_id,
+            )
+    await _store(act, files)
+    warnings = (f"{f.change.tariff_id}: {each}" for f in files for each in f.change.warnings)
+    return Outcome(" ".join([f"Loaded {_names(files)}.", *warnings]))
+
+
+def _names(files: Sequence[_Checked]) -> str:
+    return f"tariff{'s' * (len(files) > 1)} {', '.join(file.change.tariff_id for file in files)}"
+
+
+async def _store(act: Act, files: Sequence[_Checked]) -> None:
+    for file in files:
+        tariff_id, text = file.change.tariff_id, file.source.text
+        await act.tx.put(TariffFile(tariff_id, text, act.tx.now.ms, act.caller.id, act.approval_id))
+        act.record("tariff_loaded", tariff_id, text=text, warnings=list(file.change.warnings))
+
+
+async def _check(db: Reader, sources: Sequence[pb.TariffSource]) -> list[_Checked]:
+    if not 1 <= len(sources) <= _MOST_FILES:
+        raise wire.invalid("files", f"must have 1 to {_MOST_FILES} tariff files")
+    tariffs: dict[str, Tariff] = {}
+    for source in sources:
+        tariff = parsed(source)
+        if tariffs.setdefault(tariff.id, tariff) is not tariff:
+            raise InvalidTariff(f"Two of the files have the id {tariff.id}: give each its own.")
+    texts = {file.id: file.text for file in await db.find(TariffFile, tariffs)}
+    known_ids = {*tariffs, *db.catalogue.tariffs}
+    checked = []
+    for source, tariff in zip(sources, tariffs.values(), strict=True):
+        loaded = db.catalogue.tariffs.get(tariff.id)
+        change = pb.TariffChange(tariff_id=tariff.id, kind=pb.TARIFF_CHANGE_KIND_ADDED)
+        if source.text == texts.get(tariff.id):
+            change.kind = pb.TARIFF_CHANGE_KIND_UNCHANGED
+        else:
+            if loaded:
+                change.kind = pb.TARIFF_CHANGE_KIND_REPLACED
+                await check_replacement(db, loaded, tariff)
+            change.warnings.extend(await warnings_for(db, loaded, tariff, known_ids))
+            _compare(change, list(differences(loaded, tariff)))
+        checked.append(_Checked(source, texts.get(tariff.id, ""), change))
+    return checked
+
+
+def _compare(change: pb.TariffChange, found: list[Difference]) -> None:
+    if (more := len(found) - _MOST_COMPARISONS) > 0:
+        change.warnings.append(f"{more} differences are not shown: load fewer versions at a time.")
+    for each in found[-_MOST_COMPARISONS:]:
+        old, new = (f"{v:f}" if isinstance(v, Decimal) else v for v in (each.old, each.new))
+        change.comparisons.add(
+            version=wire.day_text(each.version_from),
+            description=each.description,
+            old_value=old,
+            new_value=new,
+            change_percent="" if each.percent is None else f"{each.percent:+.1f}",
+            stands_out=each.stands_out,
+        )

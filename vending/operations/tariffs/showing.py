@@ -1,0 +1,102 @@
+"""The loaded tariffs, and what money buys on them."""
+
+from tariff_core import Prices, Tariff, format_units, prices_before
+from vending.domain.access import Credential
+from vending.domain.catalogue import TariffFile
+from vending.domain.journal import Proposal, serial
+from vending.operations import wire
+from vending.operations.paging import Page
+from vending.operations.registry import query
+from vending.operations.tariffs.loading import parsed
+from vending.operations.tariffs.refusing import loaded_tariff, pricing
+from vending.refusals import NotFound, UnknownTariff
+from vending.store.reader import Reader
+from vending.tariff_text import tariff_summary
+from vending.v1 import tariffs_pb2 as pb
+
+_POINTS = 50
+_USUAL_MAXIMUM_CENTS = 200_000
+
+
+@query
+async def list_tariffs(
+    db: Reader, caller: Credential, request: pb.ListTariffsRequest
+) -> pb.ListTariffsResponse:
+    page = Page(request, str)
+    ids = sorted(each for each in db.catalogue.tariffs if each > (page.last or ""))
+    files, next_page_token = page.cut(sorted(await db.find(TariffFile, ids[: page.limit])))
+    return pb.ListTariffsResponse(
+        tariffs=[_message(db, file) for file in files], next_page_token=next_page_token
+    )
+
+
+@query
+async def get_tariff(
+    db: Reader, caller: Credential, request: pb.GetTariffRequest
+) -> pb.GetTariffResponse:
+    (file,) = await db.find(TariffFile, [loaded_tariff(db.catalogue, request.tariff_id).id])
+    return pb.GetTariffResponse(tariff=_message(db, file), text=file.text)
+
+
+def _message(db: Reader, file: TariffFile) -> pb.LoadedTariff:
+    tariff = db.catalogue.tariffs[file.id]
+    version = tariff.version_on(db.now.day)
+    return pb.LoadedTariff(
+        summary=tariff_summary(tariff),
+        version_in_force=wire.day_text(version.starts_on if version else None),
+        drought_stage=db.catalogue.drought_stage(tariff.id, db.now.day),
+        load_time=wire.timestamp(file.loaded_ms),
+        loaded_by=file.loaded_by,
+        approval_id=serial(file.approval_id) if file.approval_id else "",
+    )
+
+
+@query
+async def get_tariff_curve(
+    db: Reader, caller: Credential, request: pb.GetTariffCurveRequest
+) -> pb.GetTariffCurveResponse:
+    tariff = await _new_tariff(db, request)
+    latest = max(tariff.versions[-1].starts_on, db.now.day)
+    day = wire.day(request.day, "day") if request.day else latest
+    most_cents = wire.cents(
+        request.maximum_cents or _USUAL_MAXIMUM_CENTS, "maximum_cents", least=100
+    )
+    with pricing():
+        new = Prices(tariff, tariff.require_version(day))
+        old = prices_before(db.catalogue.tariffs.get(tariff.id), tariff, day)
+        if old and not old.tariff.prepaid:
+            old = None
+
+        def units(prices: Prices, cents: int) -> str:
+            return format_units(prices.first_purchase_tenths(cents, day.month, new.smallest_supply))
+
+        points = [
+            pb.CurvePoint(
+                amount_cents=cents,
+                old_units=units(old, cents) if old else "",
+                new_units=units(new, cents),
+            )
+            for cents in (most_cents * step // _POINTS for step in range(1, _POINTS + 1))
+        ]
+    return pb.GetTariffCurveResponse(
+        tariff=tariff_summary(tariff),
+        old_version=wire.day_text(old.version.starts_on if old else None),
+        new_version=wire.day_text(new.version.starts_on),
+        points=points,
+    )
+
+
+async def _new_tariff(db: Reader, request: pb.GetTariffCurveRequest) -> Tariff:
+    if request.HasField("file"):
+        return parsed(request.file)
+    if not request.approval_id:
+        return loaded_tariff(db.catalogue, request.tariff_id)
+    proposal = await db.get(Proposal, wire.record_id(request.approval_id, "approval_id"))
+    if proposal is None or proposal.request_type != pb.ProposedTariffs.DESCRIPTOR.full_name:
+        raise NotFound(
+            f"There is no approval {request.approval_id} of tariffs: see `vending approval list`."
+        )
+    for tariff in map(parsed, pb.ProposedTariffs.FromString(proposal.request).files):
+        if request.tariff_id in ("", tariff.id):
+            return tariff
+    raise UnknownTariff(f"That approval has no tariff {request.tariff_id}: name one that it loads.")
