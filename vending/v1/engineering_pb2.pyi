@@ -498,6 +498,7 @@ class GetMeterResponse(_message.Message):
     METER_FIELD_NUMBER: _builtins.int
     UNCONFIRMED_TOKENS_FIELD_NUMBER: _builtins.int
     OPEN_FAULTS_FIELD_NUMBER: _builtins.int
+    OFFERED_AMPS_FIELD_NUMBER: _builtins.int
     @_builtins.property
     def meter(self) -> Global___MeterDetails:
         """As it stands now."""
@@ -510,16 +511,21 @@ class GetMeterResponse(_message.Message):
     def open_faults(self) -> _containers.RepeatedCompositeFieldContainer[Global___Fault]:
         """Oldest first."""
 
+    @_builtins.property
+    def offered_amps(self) -> _containers.RepeatedScalarFieldContainer[_builtins.int]:
+        """The sizes that its tariff and that tariff's neighbours list, in amps; empty if none are listed."""
+
     def __init__(
         self,
         *,
         meter: Global___MeterDetails | None = ...,
         unconfirmed_tokens: _abc.Iterable[_receipt_pb2.Token] | None = ...,
         open_faults: _abc.Iterable[Global___Fault] | None = ...,
+        offered_amps: _abc.Iterable[_builtins.int] | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["meter", b"meter"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["meter", b"meter", "open_faults", b"open_faults", "unconfirmed_tokens", b"unconfirmed_tokens"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["meter", b"meter", "offered_amps", b"offered_amps", "open_faults", b"open_faults", "unconfirmed_tokens", b"unconfirmed_tokens"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 

@@ -301,7 +301,7 @@ class EngineeringServiceServicer:
 
     def SwapMeter(self, request, context):
         """Put a new meter in an old one's place. The account keeps its month, free units and debts.
-        Until the new meter has been issued credit, send the swap again to correct its key.
+        If the new meter's key was given wrongly, send the swap again with the right one.
         """
         context.set_code(grpc.StatusCode.UNIMPLEMENTED)
         context.set_details('Method not implemented!')

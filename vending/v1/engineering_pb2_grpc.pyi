@@ -73,7 +73,7 @@ class EngineeringServiceStub:
     """Reported faults, oldest first."""
     SwapMeter: _grpc.UnaryUnaryMultiCallable[_engineering_pb2.SwapMeterRequest, _engineering_pb2.SwapMeterResponse]
     """Put a new meter in an old one's place. The account keeps its month, free units and debts.
-    Until the new meter has been issued credit, send the swap again to correct its key.
+    If the new meter's key was given wrongly, send the swap again with the right one.
     """
     TransferCredit: _grpc.UnaryUnaryMultiCallable[_engineering_pb2.TransferCreditRequest, _engineering_pb2.TransferCreditResponse]
     """Ask to move a swapped-out meter's credit to the one in its place, once for each swap."""
@@ -135,7 +135,7 @@ class EngineeringServiceAsyncStub(EngineeringServiceStub):
     """Reported faults, oldest first."""
     SwapMeter: _aio.UnaryUnaryMultiCallable[_engineering_pb2.SwapMeterRequest, _engineering_pb2.SwapMeterResponse]  # type: ignore[assignment]
     """Put a new meter in an old one's place. The account keeps its month, free units and debts.
-    Until the new meter has been issued credit, send the swap again to correct its key.
+    If the new meter's key was given wrongly, send the swap again with the right one.
     """
     TransferCredit: _aio.UnaryUnaryMultiCallable[_engineering_pb2.TransferCreditRequest, _engineering_pb2.TransferCreditResponse]  # type: ignore[assignment]
     """Ask to move a swapped-out meter's credit to the one in its place, once for each swap."""
@@ -308,7 +308,7 @@ class EngineeringServiceServicer(metaclass=_abc_1.ABCMeta):
         context: _ServicerContext,
     ) -> _typing.Union[_engineering_pb2.SwapMeterResponse, _abc.Awaitable[_engineering_pb2.SwapMeterResponse]]:
         """Put a new meter in an old one's place. The account keeps its month, free units and debts.
-        Until the new meter has been issued credit, send the swap again to correct its key.
+        If the new meter's key was given wrongly, send the swap again with the right one.
         """
 
     @_abc_1.abstractmethod

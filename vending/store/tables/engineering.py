@@ -5,9 +5,11 @@ from vending.store.schema import index, table
 
 unconfirmed_limits = table("unconfirmed_limits", UnconfirmedLimit, "state")
 index(unconfirmed_limits.c.account)
+index(unconfirmed_limits.c.meter_number)
 faults = table("faults", Fault, "state")
 index(faults.c.meter_number)
 swaps = table("swaps", Swap, "journal")
+index(swaps.c.account)
 index(swaps.c.old_meter)
 credit_transfers = table("credit_transfers", CreditTransfer, "journal")
 index(credit_transfers.c.swap_id, unique=True)

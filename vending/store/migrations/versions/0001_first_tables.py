@@ -427,6 +427,7 @@ def upgrade() -> None:
         sa.Column("new_meter", TEXT, nullable=False),
         sa.PrimaryKeyConstraint("id", name="pk_swaps"),
     )
+    op.create_index("ix_swaps_account", "swaps", ["account"])
     op.create_index("ix_swaps_old_meter", "swaps", ["old_meter"])
     op.create_table(
         "tariff_policies",
@@ -489,6 +490,7 @@ def upgrade() -> None:
         sa.PrimaryKeyConstraint("event_id", name="pk_unconfirmed_limits"),
     )
     op.create_index("ix_unconfirmed_limits_account", "unconfirmed_limits", ["account"])
+    op.create_index("ix_unconfirmed_limits_meter_number", "unconfirmed_limits", ["meter_number"])
     op.create_table(
         "vending_keys",
         sa.Column("name", TEXT, nullable=False),
