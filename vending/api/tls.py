@@ -1,12 +1,12 @@
 """The server's certificate, which a running node takes up again whenever its file changes."""
 
 import logging
-import ssl
 from contextlib import suppress
 
 import grpc
 
 from vending.errors import Problem
+from vending.keys.certificates import check_server_key
 from vending.keys.files import read_secret_text
 from vending.site import SiteFolder
 
@@ -41,11 +41,5 @@ def server_credentials(folder: SiteFolder, *, mutual: bool) -> grpc.ServerCreden
 
 def read_server_pem(folder: SiteFolder) -> bytes:
     pem = read_secret_text(folder.server_file, "server certificate").encode()
-    try:
-        ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER).load_cert_chain(folder.server_file, password="")
-    except OSError:
-        raise Problem(
-            f"{folder.server_file} is not a certificate with its key: "
-            "run `vending certificate renew`."
-        ) from None
+    check_server_key(folder.tls)
     return pem

@@ -7,12 +7,13 @@ certificate share that one file, so a server that reloads it can never see half 
 import ipaddress
 import re
 import secrets
+import ssl
 from collections.abc import Sequence
 from datetime import UTC, datetime, timedelta
 from pathlib import Path
 
 from cryptography import x509
-from cryptography.exceptions import UnsupportedAlgorithm
+from cryptography.exceptions import InvalidSignature, UnsupportedAlgorithm
 from cryptography.hazmat.primitives import hashes, serialization
 from cryptography.hazmat.primitives.asymmetric import ec
 from cryptography.x509.oid import ExtendedKeyUsageOID, NameOID
@@ -21,6 +22,8 @@ from vending.errors import Problem
 from vending.keys.files import read_secret_text, write_private
 
 __all__ = [
+    "check_server_issuer",
+    "check_server_key",
     "create_authority",
     "expires_at",
     "fingerprint",
@@ -90,6 +93,29 @@ def server_names(tls_dir: Path) -> list[str]:
         if isinstance(extension.value, x509.SubjectAlternativeName)
         for host in extension.value
     ]
+
+
+def check_server_key(tls_dir: Path) -> None:
+    """Refuse a `server.pem` that no server could use."""
+    file = tls_dir / "server.pem"
+    try:
+        ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER).load_cert_chain(file, password="")
+    except OSError:
+        raise Problem(
+            f"{file} is not a certificate with its key: run `vending certificate renew`."
+        ) from None
+
+
+def check_server_issuer(tls_dir: Path) -> None:
+    """Refuse a `server.pem` that the holders of `ca.pem` would not trust."""
+    server, authority = (_read_certificate(tls_dir / name) for name in ("server.pem", "ca.pem"))
+    try:
+        server.verify_directly_issued_by(authority)
+    except (ValueError, TypeError, InvalidSignature):
+        raise Problem(
+            f"The server.pem in {tls_dir} is not from the ca.pem beside it: "
+            "run `vending certificate renew`."
+        ) from None
 
 
 def expires_at(path: Path) -> datetime:

@@ -36,10 +36,15 @@ async def revision_of(engine: Engine) -> str | None:
     return revision
 
 
-async def require_current(engine: Engine) -> None:
+async def require_site(engine: Engine) -> str:
     revision = await revision_of(engine)
     if revision is None:
         raise Problem("The database holds no site: make one with `vending init`.")
+    return revision
+
+
+async def require_current(engine: Engine) -> None:
+    revision = await require_site(engine)
     if revision != known_revisions()[0]:
         raise Problem(
             f"The database is at schema {revision}: "

@@ -27,8 +27,8 @@ _BEGIN: dict[Mode, str] = {
     "exclusive": _WRITE + "SELECT pg_advisory_xact_lock(0, 0)",
 }
 _CONFLICTS = {"23505", "40001", "40P01"}  # duplicate key, serialization failure, deadlock
-# Connection, read-only standby, login, no such database, resources, locks, shutdown, I/O.
-_UNAVAILABLE = ("08", "25006", "25P03", "28", "3D", "53", "55P03", "57", "58")
+# Connection, read-only standby, login, no such database, rights, resources, locks, shutdown, I/O.
+_UNAVAILABLE = ("08", "25006", "25P03", "28", "3D", "42501", "53", "55P03", "57", "58")
 
 
 class Postgres:

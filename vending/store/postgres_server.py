@@ -64,7 +64,7 @@ class Server:
                 continue
             self._urls = [url, *[other for other in self._urls if other != url]]
             return session
-        raise failures[0]
+        raise ConnectionError(str(failures[0]) or "it timed out")
 
     def cut_off(self) -> None:
         """Drop every connection, so that whatever waits on one fails now.

@@ -1,0 +1,84 @@
+"""Looking after a database as a whole, also one that is closed, which `Database` would refuse."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import NamedTuple
+
+import sqlalchemy as sa
+
+from vending.domain.journal import Event
+from vending.store.engine import Engine
+from vending.store.reader import Connection
+from vending.store.tables.core import events, links, meters, sales, site
+
+_DURABILITY = ("fsync", "full_page_writes", "synchronous_commit", "synchronous_standby_names")
+_MOST_EVENTS = 10_000
+
+
+class Standing(NamedTuple):
+    audit_key_check: str
+    tid_floor_ms: int
+    closed_ms: int | None
+    last_write_ms: int
+
+
+async def standing(engine: Engine) -> Standing | None:
+    """It reads only columns that every version of the schema has."""
+    last = sa.select(links.c.at_ms).order_by(links.c.id.desc()).limit(1).scalar_subquery()
+    columns = site.c.audit_key_check, site.c.tid_floor_ms, site.c.closed_ms
+    async with engine.connect() as db:
+        found = await db.select(Standing, sa.select(*columns, sa.func.coalesce(last, 0)))
+    return found[0] if found else None
+
+
+async def close_database(engine: Engine, at_ms: int) -> None:
+    """Once this returns, no node anywhere can write to it."""
+    await _change(engine, sa.update(site).where(site.c.closed_ms.is_(None)).values(closed_ms=at_ms))
+
+
+async def reopen_database(engine: Engine, tid_floor_ms: int) -> None:
+    await _change(engine, sa.update(site).values(closed_ms=None, tid_floor_ms=tid_floor_ms))
+
+
+async def _change(engine: Engine, statement: sa.Update) -> None:
+    async with engine.connect() as db:
+        await db.driver.begin("exclusive")
+        await db.alchemy.execute(statement)
+        await db.driver.commit()
+
+
+async def copy_sqlite(engine: Engine, empty_file: Path) -> None:
+    """As at one moment, while nodes go on selling."""
+    async with engine.connect() as db:
+        await db.alchemy.execute(sa.text("VACUUM INTO :file"), {"file": str(empty_file)})
+
+
+async def sqlite_is_whole(engine: Engine) -> bool:
+    async with engine.connect() as db:
+        return bool(await db.scalar(sa.text("PRAGMA integrity_check(1)")) == "ok")
+
+
+async def activity_since(engine: Engine, since_ms: int) -> tuple[int, list[Event]]:
+    """How many sales there have been, and what people have done."""
+    async with engine.connect() as db:
+        count = await db.scalar(sa.select(sa.func.count()).where(sales.c.at_ms >= since_ms))
+        done = sa.select(events).where(events.c.at_ms >= since_ms)
+        ordered = done.order_by(events.c.at_ms, events.c.id).limit(_MOST_EVENTS)
+        return count, await db.select(Event, ordered)
+
+
+async def key_lifetimes(db: Connection) -> list[tuple[int, int, int]]:
+    """Each base year and key expiry number that working meters have, with how many have it."""
+    kind = meters.c.base_year, meters.c.ken
+    select = sa.select(*kind, sa.func.count()).where(meters.c.retired_ms.is_(None)).group_by(*kind)
+    return list(map(tuple, await db.rows(select)))
+
+
+async def postgres_settings(db: Connection) -> Mapping[str, str]:
+    """As the server is configured, whatever this session has set for itself."""
+    found = await db.rows(sa.text("SELECT name, reset_val FROM pg_settings"))
+    return {name: value for name, value in found if name in _DURABILITY}
+
+
+async def postgres_clock_ms(db: Connection) -> int:
+    return int(await db.scalar(sa.text("SELECT extract(epoch FROM clock_timestamp()) * 1000")))
