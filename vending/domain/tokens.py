@@ -1,22 +1,23 @@
 """Issuing tokens for one meter: its identifiers, its key, and changes of key."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Literal, NamedTuple, get_args
 
 import sts_sim
 from sts_sim import DecoderKey, KeyContext, Message
 from vending.domain.accounts import Meter
-from vending.domain.catalogue import Catalogue, VendingKey
+from vending.domain.catalogue import Campaign, Catalogue, VendingKey
 from vending.domain.time import Moment, from_ms
 from vending.refusals import InvalidKeyChange, KeyExpired, TidsExhausted, TooManyTokens
 
 MAX_TID_LEAD_MINUTES = 7 * 24 * 60
 """How far a meter's TIDs may run ahead of the clock. A restore relies on it: never lower it."""
 
+_KEY_CHANGE_TOKENS = {7: 2, 11: 4}
 KEY_CHANGE_NOTICE = (
     "Your meter needs a key change. First type any older tokens that you have not used: "
-    "they stop working afterwards. Then type the key change tokens in order, then the rest. "
-    "Skip key change tokens that you have typed before."
+    "they stop working afterwards. Then type the key change tokens in order, without a break, "
+    "and then the rest. Skip a key change that the meter has already finished."
 )
 
 CreditKind = Literal["paid", "free", "refund", "free_issue", "transfer", "replacement"]
@@ -79,8 +80,36 @@ def key_context(meter: Meter, key: VendingKey) -> KeyContext:
     return KeyContext(meter.number, key.sgc, meter.ti, key.krn, key.base_year, meter.ea, key.dkga)
 
 
+def last_campaign(campaigns: Mapping[str, Campaign], key_name: str) -> Campaign | None:
+    """The end of the run of campaigns that leads away from a key."""
+    unvisited, last = dict(campaigns), None
+    while campaign := unvisited.pop(last.to_key if last else key_name, None):
+        last = campaign
+    return last
+
+
 def key_change_confirmed(meter: Meter) -> Meter:
     return meter._replace(key_change_tokens="", key_change_purchases=0)
+
+
+def unconfirmed_key_changes(meter: Meter) -> int:
+    return len(meter.key_change_tokens.split()) // _KEY_CHANGE_TOKENS[meter.ea]
+
+
+def key_change_notices(meter_ea: int, token_count: int) -> list[str]:
+    """What goes with that many key change tokens.
+
+    A meter counts the tokens of a change that it has had as wrong ones, and a run of those locks
+    its keypad. With several sets, the typist is told how to spend only one on each.
+    """
+    size = _KEY_CHANGE_TOKENS[meter_ea]
+    if token_count <= size:
+        return [KEY_CHANGE_NOTICE] if token_count else []
+    return [
+        KEY_CHANGE_NOTICE,
+        f"There are {token_count // size} key changes here, of {size} tokens each. If the meter "
+        "refuses the first token of one, skip to the next. If the keypad locks, wait and go on.",
+    ]
 
 
 class Issuer:
@@ -109,8 +138,15 @@ class Issuer:
         tid = self._next_tid(self.meter)
         digits = sts_sim.encode(message(tid, self._mint.random_bits(4)), self._decoder_key())
         self.meter = self.meter._replace(last_tid=tid)
-        self.tokens.append(Issued(kind, digits, tid, amount, self.meter.key_name, self.meter.ti))
-        return self.tokens[-1]
+        return self._keep(kind, digits, tid, amount)
+
+    def test(self, control: int | None) -> Issued:
+        """Ask for some tests, or None for all. It needs no key or TID, so it always works."""
+        maker = self.meter.number[:-9]
+        if control is None:
+            control = (1 << 44 - 4 * len(maker)) - 1
+        digits = sts_sim.encode(sts_sim.MeterTest(control, int(maker), len(maker)), None)
+        return self._keep("meter_test", digits, None, None)
 
     def change_key(self, key: VendingKey, ti: int, ken: int) -> None:
         """Move the meter to another key. Every later token is under the new one.
@@ -152,11 +188,12 @@ class Issuer:
 
     def follow_campaign(self) -> None:
         """Change key if a campaign is leaving this one, straight to where the campaigns end."""
-        campaigns, last = dict(self._catalogue.campaigns), None
-        while campaign := campaigns.pop(last.to_key if last else self.meter.key_name, None):
-            last = campaign
-        if last:
+        if last := last_campaign(self._catalogue.campaigns, self.meter.key_name):
             self.change_key(self._catalogue.keys[last.to_key], self.meter.ti, last.ken)
+
+    def _keep(self, kind: TokenKind, digits: str, tid: int | None, amount: int | None) -> Issued:
+        self.tokens.append(Issued(kind, digits, tid, amount, self.meter.key_name, self.meter.ti))
+        return self.tokens[-1]
 
     def _decoder_key(self) -> DecoderKey:
         if self._key is None:

@@ -8,7 +8,7 @@ from vending.domain.accounts import Customer
 from vending.domain.journal import Request, serial
 from vending.domain.ledger import Posting, sale_legs
 from vending.domain.sales import Decision, Sale, SaleKind
-from vending.domain.tokens import KEY_CHANGE_NOTICE, Mint, Token
+from vending.domain.tokens import Mint, Token, key_change_notices
 from vending.domain.vendors import commission_cents
 from vending.operations.customers import current, save_account
 from vending.operations.receipts import fill_receipt, name_customer, tokens_to_type
@@ -135,5 +135,6 @@ def _response(
     receipt.terminal = sale.terminal
     receipt.tokens.extend(tokens_to_type(decision.key_change_tokens, decision.issued))
     if decision.key_change_tokens:
-        receipt.notices.append(KEY_CHANGE_NOTICE)
+        count = len(decision.key_change_tokens)
+        receipt.notices.extend(key_change_notices(decision.meter.ea, count))
     return response

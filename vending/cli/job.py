@@ -1,0 +1,49 @@
+"""What the technician's commands have in common."""
+
+from collections.abc import Sequence
+from typing import Annotated, Any, Protocol
+
+import typer
+
+from vending.cli.tokens import token_lines
+from vending.v1 import engineering_pb2 as pb
+from vending.v1.receipt_pb2 import Token
+
+MAX_INT32 = 2**31 - 1
+
+
+def whole_number(text: str) -> Any:
+    """An option that the service checks, and that must only fit the request."""
+    return typer.Option(min=0, max=MAX_INT32, metavar="N", help=text, show_default=False)
+
+
+MeterNumber = Annotated[str, typer.Argument(metavar="METER", help="11 or 13 digits.")]
+Reason = Annotated[str, typer.Option(help="Why the work is done.", show_default=False)]
+WorkOrder = Annotated[str, typer.Option(help="The job's number.", show_default=False)]
+Limit = Annotated[int, typer.Option(min=1, max=1000, help="How many to list.")]
+
+
+class WithTokens(Protocol):
+    @property
+    def tokens(self) -> Sequence[Token]: ...
+    @property
+    def notices(self) -> Sequence[str]: ...
+    @property
+    def meter(self) -> pb.MeterDetails: ...
+
+
+def to_type(response: WithTokens) -> str:
+    """The notices come first, since some are about what to type before these tokens."""
+    heading = f"Type into meter {response.meter.meter_number}:" if response.tokens else ""
+    return "\n".join(filter(None, [*response.notices, heading, token_lines(response.tokens)]))
+
+
+def supply(meter: pb.MeterDetails) -> str:
+    if meter.unit != "kWh":
+        return f"water, on tariff {meter.tariff_id}"
+    size = f"{meter.amps} A" if meter.amps else "size unknown"
+    return f"{size}, {meter.phases}-phase, on tariff {meter.tariff_id}"
+
+
+def more(next_page_token: str) -> str:
+    return "\nThere are more: raise --limit." if next_page_token else ""

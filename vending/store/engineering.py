@@ -1,0 +1,133 @@
+"""Queries about meters and the work done on them."""
+
+from typing import NamedTuple
+
+import sqlalchemy as sa
+
+from vending.domain.accounts import Meter
+from vending.domain.catalogue import Campaign, VendingKey
+from vending.domain.engineering import Fault, UnconfirmedLimit
+from vending.domain.tokens import CREDIT_KINDS, Token
+from vending.store.reader import Connection
+from vending.store.tables.core import accounts, campaigns, meters, tokens
+from vending.store.tables.engineering import faults, replacements, unconfirmed_limits
+
+
+class Progress(NamedTuple):
+    waiting: int
+    moved: int
+    unconfirmed: int
+
+
+async def meters_after(
+    db: Connection, after: str | None, limit: int, *, text: str, on_key: VendingKey | None
+) -> list[Meter]:
+    select = sa.select(meters).where(meters.c.number > (after or ""))
+    if text:
+        select = select.select_from(meters.join(accounts)).where(
+            (meters.c.number == text.replace(" ", "").replace("-", ""))
+            | (accounts.c.number == text)
+            | accounts.c.name.icontains(text, autoescape=True)
+            | accounts.c.address.icontains(text, autoescape=True)
+        )
+    if on_key:
+        select = select.where(_holds(on_key), meters.c.retired_ms.is_(None))
+    return await db.select(Meter, select.order_by(meters.c.number).limit(limit))
+
+
+async def engineering_tokens_before(
+    db: Connection, meter_number: str, before_id: int | None, limit: int
+) -> list[Token]:
+    """Newest first. Each node numbers its own tokens, so the time comes before the id."""
+    select = sa.select(tokens).where(
+        tokens.c.meter_number == meter_number, tokens.c.kind.not_in(sorted(CREDIT_KINDS))
+    )
+    if before_id is not None:
+        last = tokens.alias()
+        at_ms = sa.select(last.c.at_ms).where(last.c.id == before_id).scalar_subquery()
+        select = select.where(
+            (tokens.c.at_ms < at_ms) | ((tokens.c.at_ms == at_ms) & (tokens.c.id < before_id))
+        )
+    newest_first = select.order_by(tokens.c.at_ms.desc(), tokens.c.id.desc())
+    return await db.select(Token, newest_first.limit(limit))
+
+
+async def find_token(db: Connection, meter_number: str, digits: str) -> Token | None:
+    select = sa.select(tokens).where(
+        tokens.c.meter_number == meter_number, tokens.c.digits == digits
+    )
+    found = await db.select(Token, select.order_by(tokens.c.at_ms.desc()).limit(1))
+    return found[0] if found else None
+
+
+async def keys_used(
+    db: Connection, meter_number: str, *, replaced_only: bool = False
+) -> list[tuple[str, int]]:
+    """The vending key and tariff index of every token that a meter has been issued."""
+    select = sa.select(tokens.c.key_name, tokens.c.ti).where(tokens.c.meter_number == meter_number)
+    if replaced_only:
+        select = select.where(sa.exists().where(replacements.c.token_id == tokens.c.id))
+    return sorted((name, ti) for name, ti in await db.rows(select.distinct()))
+
+
+async def credit_issued_tenths(db: Connection, meter_number: str) -> int:
+    total = sa.select(sa.func.sum(tokens.c.amount)).where(
+        tokens.c.meter_number == meter_number, tokens.c.kind.in_(sorted(CREDIT_KINDS))
+    )
+    return int(await db.scalar(total) or 0)
+
+
+async def decreases_after(
+    db: Connection, after_id: int | None, limit: int
+) -> list[UnconfirmedLimit]:
+    event_id = unconfirmed_limits.c.event_id
+    select = sa.select(unconfirmed_limits).where(
+        unconfirmed_limits.c.awaited, event_id > (after_id or 0)
+    )
+    return await db.select(UnconfirmedLimit, select.order_by(event_id).limit(limit))
+
+
+async def faults_after(
+    db: Connection, after_id: int | None, limit: int, *, meter_number: str, closed_too: bool
+) -> list[Fault]:
+    select = sa.select(faults).where(faults.c.event_id > (after_id or 0))
+    if meter_number:
+        select = select.where(faults.c.meter_number == meter_number)
+    if not closed_too:
+        select = select.where(faults.c.closed_ms.is_(None))
+    return await db.select(Fault, select.order_by(faults.c.event_id).limit(limit))
+
+
+async def campaigns_before(
+    db: Connection, before_id: int | None, limit: int, *, stopped_too: bool
+) -> list[Campaign]:
+    select = sa.select(campaigns)
+    if before_id is not None:
+        select = select.where(campaigns.c.id < before_id)
+    if not stopped_too:
+        select = select.where(campaigns.c.stopped_ms.is_(None))
+    return await db.select(Campaign, select.order_by(campaigns.c.id.desc()).limit(limit))
+
+
+async def campaign_progress(db: Connection, campaign: Campaign, old_key: VendingKey) -> Progress:
+    change = sa.exists().where(
+        tokens.c.meter_number == meters.c.number,
+        tokens.c.kind == "key_change",
+        tokens.c.key_name == campaign.from_key,
+        tokens.c.at_ms >= campaign.started_ms,
+    )
+    if campaign.stopped_ms is not None:
+        change = change.where(tokens.c.at_ms <= campaign.stopped_ms)
+    count, in_service = sa.func.count(), meters.c.retired_ms.is_(None)
+    waiting = await db.scalar(sa.select(count).where(in_service, _holds(old_key)))
+    repeating = count.filter(meters.c.key_change_tokens != "")
+    ((moved, unconfirmed),) = await db.rows(
+        sa.select(count, repeating).where(in_service, ~_holds(old_key), change)
+    )
+    return Progress(waiting, moved, unconfirmed)
+
+
+def _holds(key: VendingKey) -> sa.ColumnElement[bool]:
+    return sa.and_(
+        meters.c.sgc == key.sgc, meters.c.krn == key.krn, meters.c.base_year == key.base_year
+    )
