@@ -18,7 +18,7 @@ Book = Literal[
     "subsidy",  # the claim for free units
     "free_units",  # their value, without VAT
     "corrections",  # the other side of repriced sales
-    "refunds",  # overcharges owed back to customers
+    "refunds",  # the value of units given back for overcharges, from the day that they are granted
 ]
 
 

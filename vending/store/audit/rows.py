@@ -1,0 +1,72 @@
+"""Reading rows that anybody may have written anything into."""
+
+from collections.abc import AsyncIterator, Callable
+from datetime import date
+from typing import Any
+
+import sqlalchemy as sa
+
+from vending.store.reader import Connection
+from vending.store.schema import Row
+
+# What reading a value can raise: text that is not UTF-8, or a date past Python's last.
+_UNREADABLE = (sa.exc.DBAPIError, OverflowError)
+
+
+async def pages(db: Connection, table: sa.Table, size: int = 500) -> AsyncIterator[list[Row]]:
+    """The table in key order. A value of the wrong type is left as it is, to fail its check.
+
+    A row that can't be read at all comes as its key alone.
+    """
+    key = table.c[0]
+    whole = [sa.type_coerce(column, sa.types.NullType()) for column in table.c]
+    readers = [
+        (position, reader)
+        for position, column in enumerate(table.c)
+        if db.alchemy.dialect.name == "sqlite" and (reader := _READERS.get(type(column.type)))
+    ]
+    rest: sa.ColumnElement[bool] = sa.true()
+    while True:
+        keys = sa.select(key).where(rest).order_by(key).limit(size)
+        try:
+            page = list(map(tuple, await db.rows(keys.with_only_columns(*whole))))
+        except _UNREADABLE as error:
+            if isinstance(error, sa.exc.DBAPIError) and "decode" not in str(error.orig):
+                raise
+            page = [await _one(db, whole, key, value) for (value,) in await db.rows(keys)]
+        if page:
+            yield [_typed(row, readers) for row in page] if readers else page
+        if len(page) < size:
+            return
+        rest = key > sa.type_coerce(page[-1][0], sa.types.NullType())
+
+
+async def _one(db: Connection, columns: list[Any], key: sa.Column[Any], value: Any) -> Row:
+    try:
+        return tuple((await db.rows(sa.select(*columns).where(key == value)))[0])
+    except _UNREADABLE:
+        return (value,)
+
+
+def _typed(row: Row, readers: list[tuple[int, Callable[[Any], Any]]]) -> Row:
+    values = list(row)
+    for position, read in readers:
+        if position < len(values):
+            values[position] = read(values[position])
+    return tuple(values)
+
+
+# Only the spelling that the service writes counts, since SQL would compare another differently.
+def _date(value: Any) -> Any:
+    try:
+        day = date.fromisoformat(value)
+    except (TypeError, ValueError):
+        return value
+    return day if day.isoformat() == value else value
+
+
+def _bool(value: Any) -> Any:
+    return bool(value) if value in (0, 1) else value
+
+
+_READERS: dict[type, Callable[[Any], Any]] = {sa.Date: _date, sa.Boolean: _bool}
