@@ -119,7 +119,8 @@ def _bind(listener: Listener) -> socket.socket:
     try:
         listening = socket.create_server((listener.host, listener.port), family=family)
     except OSError as error:
-        cause = os.strerror(error.errno).lower() if (error.errno or 0) > 0 else "unknown host"
+        number = error.errno or 0
+        cause = os.strerror(number).lower() if number > 0 else "unknown host"
         raise Problem(
             f"Cannot listen on port {listener.port} of {listener.host} ({cause}): "
             "stop what is using it, or choose another --port or --host."

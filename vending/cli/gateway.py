@@ -1,0 +1,138 @@
+"""`vending gateway`."""
+
+import asyncio
+import os
+import sys
+from pathlib import Path
+from typing import Annotated, Any
+from urllib.parse import quote
+
+import typer
+import uvloop
+
+from vending.cli.connect import address
+from vending.cli.hosting import Host, Port, Proxies, TlsCertificate, TlsKey
+from vending.cli.options import options
+from vending.cli.output import show, table, warn
+from vending.client import AsyncClient
+from vending.errors import Problem, WrongCall
+from vending.gateway.app import CLIENT_LIMITS, Gateway, identify
+from vending.gateway.settings import MIN_SECRET_CHARACTERS, Setup, setup_from
+from vending.gateway.store.queues import Collection, Letter, Order, Queue
+from vending.gateway.store.schema import opened
+from vending.gateway.wording import Languages
+from vending.hosting import LOOPBACK, Listener
+from vending.logs import log_as_json
+from vending.signals import stop_signal
+
+DEFAULT_PORT = 7412
+_STORE_NAME = "gateway-{}.sqlite"
+
+app = typer.Typer()
+gateway = typer.Typer()
+app.add_typer(gateway, name="gateway")
+
+Store = Annotated[
+    str | None,
+    typer.Option(
+        metavar="FILE|URL",
+        envvar="VENDING_GATEWAY_STORE",
+        help="The gateway's own SQLite file or PostgreSQL database; by default, a file in --data.",
+    ),
+]
+
+
+@gateway.callback(invoke_without_command=True)
+def serve(
+    context: typer.Context,
+    port: Port = DEFAULT_PORT,
+    host: Host = LOOPBACK,
+    tls_certificate: TlsCertificate = None,
+    tls_key: TlsKey = None,
+    proxies: Proxies = None,
+    store: Store = None,
+    language: Annotated[
+        list[str] | None,
+        typer.Option(metavar="CODE", help="Offer only these, the first by default: en, af."),
+    ] = None,
+) -> None:
+    """Run the USSD, payment and JSON gateway, as the vendor whose --api-key is given.
+
+    USSD needs VENDING_USSD_SECRET. Buying needs VENDING_PAYMENT_URL, VENDING_PAYMENT_SECRET,
+    VENDING_SMS_USERNAME and VENDING_SMS_API_KEY.
+    """
+    context.obj = store
+    if not context.invoked_subcommand:
+        listener = Listener(port, host, tls_certificate, tls_key, tuple(proxies or ()))
+        uvloop.run(_serve(listener, store, Languages(language or ())))
+
+
+@gateway.command()
+def status(context: typer.Context, store: Store = None) -> None:
+    """Count the payments and messages that are waiting, and how the others ended."""
+    summaries = asyncio.run(_summaries(store or context.obj or _only_store()))
+    rows = [
+        (
+            name,
+            summary["waiting"],
+            summary["longest_wait_seconds"],
+            ", ".join(f"{n} {how.replace('_', ' ')}" for how, n in summary["finished"].items()),
+        )
+        for name, summary in summaries.items()
+    ]
+    show(summaries, table(["Queue", ">Waiting", ">Longest (s)", "In the last 90 days"], rows))
+
+
+def _only_store() -> str:
+    """Found without the service, whose being down is when the status is wanted most."""
+    found = list(options().data.glob(_STORE_NAME.format("*")))
+    if len(found) != 1:
+        raise Problem(f"{options().data} has {len(found)} gateway stores: name one with --store.")
+    return str(found[0])
+
+
+async def _summaries(store: str) -> dict[str, dict[str, Any]]:
+    if "://" not in store and not await asyncio.to_thread(Path(store).exists):
+        raise Problem(f"There is no file {store}: check --store.")
+    async with opened(store, vendor=None) as database:
+        return {
+            "collections": await Queue(database, Collection).summary(),
+            "orders": await Queue(database, Order).summary(),
+            "sms": await Queue(database, Letter).summary(),
+        }
+
+
+async def _serve(listener: Listener, store: str | None, languages: Languages) -> None:
+    if not (api_key := (options().api_key or "").strip()):
+        raise WrongCall("Give the gateway a vendor's key, in VENDING_API_KEY or with --api-key.")
+    async with setup_from(os.environ, languages) as setup:
+        # Patient here alone, since the gateway is often started together with the service.
+        async with AsyncClient(api_key=api_key, **address(), patience_seconds=10) as patient:
+            vendor = (await identify(patient)).vendor
+        store = store or str(options().data / _STORE_NAME.format(quote(vendor, safe="")))
+        async with (
+            AsyncClient(api_key=api_key, **address(), **CLIENT_LIMITS) as client,
+            opened(store, vendor) as database,
+            Gateway(client, database, setup).serving(listener) as url,
+        ):
+            stop = stop_signal()
+            log_as_json()
+            _announce(url, setup)
+            await stop.wait()
+
+
+def _announce(url: str, setup: Setup) -> None:
+    if 0 < len(setup.ussd_secret) < MIN_SECRET_CHARACTERS:
+        warn("VENDING_USSD_SECRET is short enough to guess: make one with `openssl rand -hex 32`.")
+    if not (first := setup.languages.offered[0]).reviewed:
+        warn(f"The texts in {first.code!r} have not been reviewed by a speaker.")
+    on = {"ussd": bool(setup.ussd_secret), "payments": bool(setup.payments), "sms": bool(setup.sms)}
+    lines = [
+        f"Gateway on {url}",
+        "  JSON      POST /v1/sales/<Method>",
+        "  USSD      " + ("POST /ussd/<secret>" if on["ussd"] else "off: no VENDING_USSD_SECRET"),
+        "  Payments  " + ("POST /payments" if on["payments"] else "off: no VENDING_PAYMENT_URL"),
+        "  SMS       " + ("Africa's Talking" if on["sms"] else "off: no VENDING_SMS_USERNAME"),
+    ]
+    show({"url": url, **on}, "\n".join(lines))
+    sys.stdout.flush()

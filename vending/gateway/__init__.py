@@ -1,0 +1,10 @@
+"""USSD, mobile payments, SMS and JSON over HTTP, as a client of the gRPC service.
+
+    app.py          the routes, and the workers behind them
+    sessions.py     a USSD step -> menus.py -> screens.py
+    payments.py     the provider's contract -> orders.py -> outbox.py -> africas_talking.py
+    json_api.py     the sales calls over HTTP
+    store/          what the gateway's processes share
+
+Its interface is the `vending gateway` command: no name in this package is public.
+"""

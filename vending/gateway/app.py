@@ -1,0 +1,125 @@
+"""The gateway put together: its routes, and the workers behind them."""
+
+import asyncio
+import hmac
+import logging
+from collections.abc import AsyncIterator
+from contextlib import asynccontextmanager, suppress
+from typing import Any
+
+from starlette.applications import Starlette
+from starlette.requests import ClientDisconnect, Request
+from starlette.responses import JSONResponse, PlainTextResponse, Response
+from starlette.routing import Route
+
+from vending.client import AsyncClient
+from vending.errors import Problem
+from vending.gateway import sessions
+from vending.gateway.contract import SIGNATURE_HEADER, international
+from vending.gateway.gsm import plain
+from vending.gateway.json_api import JsonApi, refused
+from vending.gateway.menus import Shop
+from vending.gateway.orders import Orders
+from vending.gateway.outbox import Outbox
+from vending.gateway.payments import Payments
+from vending.gateway.settings import Setup
+from vending.gateway.store.database import Database, StoreUnavailable
+from vending.gateway.store.phones import Phones
+from vending.gateway.store.schema import forget_old
+from vending.hosting import Listener, hosting
+from vending.refusals import DatabaseUnavailable, NotFound, Refusal
+from vending.v1.admin_pb2 import WhoAmIRequest, WhoAmIResponse
+
+log = logging.getLogger(__name__)
+
+MAX_BODY_BYTES = 16 * 1024
+CLIENT_LIMITS: dict[str, Any] = {"timeout_seconds": 5, "patience_seconds": 1}
+"""Short, because a customer is waiting, and the queues have patience of their own."""
+_TIDY_SECONDS = 60
+
+
+async def identify(client: AsyncClient) -> WhoAmIResponse:
+    me: WhoAmIResponse = await client.admin.WhoAmI(WhoAmIRequest())
+    if not me.vendor:
+        raise Problem(
+            "The gateway sells as a vendor: give --api-key a key from `vending vendor add`."
+        )
+    return me
+
+
+class Gateway:
+    def __init__(self, client: AsyncClient, database: Database, setup: Setup) -> None:
+        self._database = database
+        self._ussd_secret = setup.ussd_secret.encode()
+        self._outbox = outbox = Outbox(database, client, setup.sms)
+        orders = Orders(database, client, outbox, setup.languages, setup.currency)
+        payments = Payments(database, setup.payments, orders, outbox) if setup.payments else None
+        self.shop = Shop(client, Phones(database), setup.languages, orders, payments)
+        self.app = Starlette(
+            routes=[
+                Route("/ussd/{secret:path}", self._ussd, methods=["POST"]),
+                Route("/payments", self._notification, methods=["POST"]),
+                Route("/v1/sales/{method}", JsonApi(client).call, methods=["POST"]),
+                Route("/health", self._health),
+            ],
+            exception_handlers={ClientDisconnect: lambda *_: Response(status_code=400)},
+        )
+
+    @asynccontextmanager
+    async def serving(self, listener: Listener) -> AsyncIterator[str]:
+        """Gives the URL. Work that is under way at the end is left for the next process."""
+        jobs = [self._outbox.work, self.shop.orders.work, self._tidy]
+        jobs += [self.shop.payments.work] if self.shop.payments else []
+        async with hosting(self.app, listener, max_body_bytes=MAX_BODY_BYTES) as url:
+            workers = [asyncio.create_task(job()) for job in jobs]
+            try:
+                yield url
+            finally:
+                for worker in workers:
+                    worker.cancel()
+                await asyncio.wait(workers)
+
+    async def _ussd(self, request: Request) -> Response:
+        secret = request.path_params["secret"].encode()
+        if not (self._ussd_secret and hmac.compare_digest(secret, self._ussd_secret)):
+            return PlainTextResponse("Not Found", 404)
+        async with request.form(max_files=0) as form:
+            session_id, phone, network_code, text = (
+                str(form.get(name, ""))
+                for name in ("sessionId", "phoneNumber", "networkCode", "text")
+            )
+        if not (session_id and (phone := international(phone))):
+            sentence = "Send a form with a sessionId, and a phoneNumber such as +27820000000."
+            return PlainTextResponse(sentence, 400)
+        answer = await sessions.answer(self.shop, session_id, phone, plain(network_code)[:20], text)
+        return PlainTextResponse(answer, headers={"Cache-Control": "no-store"})
+
+    async def _notification(self, request: Request) -> Response:
+        try:
+            if not self.shop.payments:
+                raise NotFound("This gateway has no payment provider.")
+            signed = request.headers.get(SIGNATURE_HEADER, "")
+            await self.shop.payments.hear(await request.body(), signed)
+        except Refusal as refusal:
+            log.warning(
+                "A notification was refused: %s", refusal, extra={"fields": refusal.figures}
+            )
+            return refused(refusal)
+        except StoreUnavailable as problem:
+            log.warning("%s", problem)
+            return refused(DatabaseUnavailable("It could not be stored: send it again."))
+        return JSONResponse({"received": True})
+
+    async def _health(self, _: Request) -> Response:
+        """The service is left out: with it down, a gateway must still take notifications."""
+        try:
+            await self._database.run((self._database.tables_query,))
+        except StoreUnavailable:
+            return PlainTextResponse("The store is unavailable.", 503)
+        return PlainTextResponse("ok")
+
+    async def _tidy(self) -> None:
+        while True:
+            with suppress(StoreUnavailable):  # The queues report it.
+                await forget_old(self._database)
+            await asyncio.sleep(_TIDY_SECONDS)

@@ -1,0 +1,115 @@
+"""The demo's gateway, with stand-ins for the payment provider and the SMS network.
+
+No command or setting reaches this module but `vending demo`, and it refuses any other site.
+"""
+
+import secrets
+from collections import defaultdict, deque
+from collections.abc import AsyncIterator
+from contextlib import asynccontextmanager
+from datetime import UTC, datetime
+from pathlib import Path
+from typing import NamedTuple
+
+import httpx
+
+from vending.client import AsyncClient
+from vending.errors import Problem
+from vending.gateway.app import Gateway, identify
+from vending.gateway.contract import SIGNATURE_HEADER, Notification, signature
+from vending.gateway.settings import Setup
+from vending.gateway.store.queues import Collection
+from vending.gateway.store.schema import opened
+from vending.hosting import Listener
+from vending.money import rand
+
+_INBOX_SIZE = 50
+
+
+class Prompt(NamedTuple):
+    """A request to pay, waiting on a phone."""
+
+    id: str
+    amount_cents: int
+    meter_number: str
+    text: str
+
+
+class Sms(NamedTuple):
+    text: str
+    time: datetime
+
+
+class DemoGateway:
+    """Plays both providers. Its notifications are signed and sent as a real one's would be."""
+
+    service_code = "*120*0000#"
+
+    def __init__(self) -> None:
+        self.url = ""
+        self.secret = secrets.token_hex(32)
+        self.setup = Setup(secrets.token_urlsafe(24), payments=self, sms=self)
+        self._waiting: dict[str, Collection] = {}
+        self._inboxes: defaultdict[str, deque[Sms]] = defaultdict(lambda: deque(maxlen=_INBOX_SIZE))
+
+    @property
+    def ussd_url(self) -> str:
+        return f"{self.url}/ussd/{self.setup.ussd_secret}"
+
+    def prompts(self, phone: str) -> list[Prompt]:
+        return [_prompt(each) for each in self._waiting.values() if each.phone == phone]
+
+    async def approve(self, prompt_id: str) -> None:
+        await self._notify(prompt_id, paid=True)
+
+    async def decline(self, prompt_id: str) -> None:
+        await self._notify(prompt_id, paid=False)
+
+    def inbox(self, phone: str) -> list[Sms]:
+        """Oldest first."""
+        return list(self._inboxes.get(phone, ()))
+
+    async def collect(self, collection: Collection, currency: str) -> None:
+        self._waiting[collection.id] = collection
+
+    async def send(self, phone: str, text: str) -> None:
+        self._inboxes[phone].append(Sms(text, datetime.now(UTC)))
+
+    async def _notify(self, prompt_id: str, *, paid: bool) -> None:
+        if (collection := self._waiting.pop(prompt_id, None)) is None:
+            return  # A second click.
+        news = Notification(
+            reference=f"STAND-IN-{secrets.token_hex(6).upper()}",
+            status="paid" if paid else "failed",
+            account=collection.id,
+            amount_cents=collection.amount_cents,
+            currency=self.setup.currency,
+            phone_number=collection.phone,
+        )
+        body = news.model_dump_json().encode()
+        headers = {SIGNATURE_HEADER: signature(self.secret, "notify", body)}
+        async with httpx.AsyncClient(trust_env=False) as http:
+            response = await http.post(f"{self.url}/payments", content=body, headers=headers)
+        response.raise_for_status()
+
+
+@asynccontextmanager
+async def demo_gateway(
+    client: AsyncClient, folder: Path, port: int = 0
+) -> AsyncIterator[DemoGateway]:
+    """`client` has a vendor's key. The gateway listens on loopback, with its store in `folder`."""
+    me = await identify(client)
+    if not me.demo:
+        raise Problem("The stand-in provider gives tokens for no money: it runs only in the demo.")
+    demo = DemoGateway()
+    async with (
+        opened(str(folder / "demo-gateway.sqlite"), me.vendor) as database,
+        Gateway(client, database, demo.setup).serving(Listener(port)) as demo.url,
+    ):
+        yield demo
+
+
+def _prompt(collection: Collection) -> Prompt:
+    number, cents = collection.meter_number, collection.amount_cents
+    text = f"Stand-in payment provider: no money moves. Pay {rand(cents)} for meter {number}?"
+    return Prompt(collection.id, cents, number, text)

@@ -1,0 +1,163 @@
+"""From money that has arrived, or a claim, to a sale and its SMS, or else to money owed back.
+
+An order is stored before the service hears of it, and is finished in the same transaction that
+posts its SMS. Each call between is safe to repeat, so after a crash it is simply settled again.
+"""
+
+import logging
+import re
+
+from vending.client import AsyncClient
+from vending.errors import Problem
+from vending.gateway.gsm import plain
+from vending.gateway.outbox import Outbox
+from vending.gateway.store.database import Database, now_ms
+from vending.gateway.store.phones import Phones, remembering_sale
+from vending.gateway.store.queues import LEASE_MS, Order, Queue
+from vending.gateway.wording import Languages, Words, last_key_change
+from vending.money import rand
+from vending.refusals import InvalidApiKey, NotPermitted, Refusal, RequestIdReused, TryAgain
+from vending.v1 import sales_pb2 as pb
+from vending.v1.receipt_pb2 import Receipt
+
+log = logging.getLogger(__name__)
+
+USSD_PREFIX = "ussd-"
+"""Starts the id of everything that a USSD session asks for."""
+NOT_FINAL = (TryAgain, InvalidApiKey, NotPermitted)
+"""These say nothing about the request, only about the service or the gateway's own key."""
+DELAY_NOTICE_MS = 60_000
+
+
+class Orders:
+    def __init__(
+        self,
+        database: Database,
+        client: AsyncClient,
+        outbox: Outbox,
+        languages: Languages,
+        currency: str,
+    ) -> None:
+        self.queue = Queue(database, Order)
+        self.currency = currency
+        self._phones = Phones(database)
+        self._sales = client.sales
+        self._outbox = outbox
+        self._languages = languages
+
+    async def words_for(self, phone: str) -> Words:
+        return self._languages[(await self._phones.profile(phone)).language]
+
+    async def claim(self, request_id: str, phone: str, meter_number: str) -> Receipt:
+        order = Order(request_id, phone, meter_number, meter_number, 0, "", now_ms())
+        return await self._claim(await self.queue.add(order, after_ms=LEASE_MS))
+
+    async def work(self) -> None:
+        await self.queue.work(self._settle)
+
+    async def _settle(self, order: Order) -> None:
+        try:
+            await (self._sell(order) if order.amount_cents else self._claim(order))
+        except NOT_FINAL:
+            if order.amount_cents and now_ms() >= order.at_ms + DELAY_NOTICE_MS:
+                words = await self.words_for(order.phone)
+                text = words("sms_delayed", amount=rand(order.amount_cents, self.currency))
+                await self._outbox.post(f"delayed:{order.id}", order.phone, text)
+            raise
+        except Refusal:
+            if order.amount_cents:
+                raise
+
+    async def _claim(self, order: Order) -> Receipt:
+        request = pb.ClaimFreeUnitsRequest(request_id=order.id, meter_number=order.meter_number)
+        try:
+            receipt: Receipt = (await self._sales.ClaimFreeUnits(request)).receipt
+        except NOT_FINAL:
+            raise
+        except Refusal:
+            await self.queue.finish(order, "claim_refused")
+            raise
+        await self._deliver(order, receipt, "claimed")
+        return receipt
+
+    async def _sell(self, order: Order) -> None:
+        if not order.refusal:
+            answer = await self._purchase(order)
+            if isinstance(answer, Receipt):
+                return await self._deliver(order, answer, "sold")
+            # Kept, so that a retry can't sell what may already be recorded as owed back.
+            order = await self.queue.change(order, "refusal", answer)
+        if receipt := await self._reverse(order):
+            return await self._deliver(order, receipt, "sold")
+        words, amount = await self.words_for(order.phone), rand(order.amount_cents, self.currency)
+        blocks = [words("sms_owed_back", amount=amount, reference=plain(order.id))]
+        if order.refusal in words.refusals:
+            blocks.append(words.refusal(order.refusal))
+        letter = self._outbox.posting(f"order:{order.id}", order.phone, blocks)
+        await self.queue.finish(order, "owed_back", *letter)
+        log.warning("Money is owed back.", extra={"fields": _fields(order)})
+        return self._outbox.queue.wake()
+
+    async def _purchase(self, order: Order) -> Receipt | str:
+        """The receipt, or the reason that there can be none."""
+        request = pb.PurchaseRequest(
+            request_id=order.id, meter_number=order.meter_number, amount_cents=order.amount_cents
+        )
+        try:
+            if not order.account.startswith(USSD_PREFIX):  # The menu has checked this.
+                look_up = pb.LookUpMeterRequest(meter_number=order.meter_number)
+                if (await self._sales.LookUpMeter(look_up)).currency != self.currency:
+                    return "WRONG_CURRENCY"
+            response: pb.PurchaseResponse = await self._sales.Purchase(request)
+        except NOT_FINAL:
+            raise
+        except Refusal as refusal:
+            return refusal.reason
+        if response.float_low:
+            log.warning("The float is low: deposit more, or payments will be owed back.")
+        return response.receipt
+
+    async def _reverse(self, order: Order) -> Receipt | None:
+        """Record the money as owed back, unless another process has sold it after all."""
+        request = pb.ReverseRequest(
+            sale_request_id=order.id,
+            owed_cents=order.amount_cents,
+            meter_number=order.meter_number,
+            note=f"{order.refusal}; paid by {order.phone or 'an unknown phone'}",
+        )
+        if order.refusal != RequestIdReused.reason:
+            response: pb.ReverseResponse = await self._sales.Reverse(request)
+            if response.outcome == pb.REVERSE_OUTCOME_REVERSED:
+                return None
+            if _is_for(order, response.receipt):
+                return response.receipt
+        # The reference is the id of something else that this vendor did. The money is still owed.
+        request.sale_request_id = f"{order.id} (reused)"
+        if (await self._sales.Reverse(request)).outcome != pb.REVERSE_OUTCOME_REVERSED:
+            raise Problem("The payment's reference belongs to other sales: refund it by hand.")
+        return None
+
+    async def _deliver(self, order: Order, receipt: Receipt, outcome: str) -> None:
+        words, number = await self.words_for(order.phone), receipt.meter_number
+        blocks = words.tokens(words("meter", meter=number), receipt)
+        if order.amount_cents:
+            amount = rand(receipt.amount_cents, receipt.currency)
+            paid = words("sms_sale", amount=amount, receipt=receipt.receipt_number)
+            blocks.append("\n".join([paid, *words.deductions(receipt)]))
+        changes = self._outbox.posting(f"order:{order.id}", order.phone, blocks, order.id)
+        if order.phone:
+            changes.append(remembering_sale(order.phone, number, last_key_change(receipt)))
+        await self.queue.finish(order, outcome, *changes)
+        log.info("Tokens were issued.", extra={"fields": _fields(order)})
+        self._outbox.queue.wake()
+
+
+def _is_for(order: Order, receipt: Receipt) -> bool:
+    # A repeat can come after its collection has been forgotten, and then names no meter.
+    forgotten = order.meter_number.startswith(USSD_PREFIX)
+    same_meter = re.sub(r"\D", "", order.meter_number) == receipt.meter_number
+    return receipt.amount_cents == order.amount_cents and (same_meter or forgotten)
+
+
+def _fields(order: Order) -> dict[str, object]:
+    return {"id": order.id, "amount_cents": order.amount_cents, "refusal": order.refusal}

@@ -1,0 +1,68 @@
+"""What a gateway is set up with. Secrets come from the environment, where `ps` can't show them."""
+
+import re
+from collections.abc import AsyncIterator, Mapping
+from contextlib import AsyncExitStack, asynccontextmanager
+from dataclasses import dataclass, field
+
+from vending.errors import WrongCall
+from vending.gateway.africas_talking import AfricasTalking, sms_url
+from vending.gateway.contract import HttpProvider, PaymentProvider
+from vending.gateway.outbox import SmsProvider
+from vending.gateway.remote import Remote
+from vending.gateway.wording import Languages
+
+MIN_SECRET_CHARACTERS = 32
+
+
+@dataclass(frozen=True, repr=False)
+class Setup:
+    ussd_secret: str = ""
+    """Empty for no USSD."""
+    payments: PaymentProvider | None = None
+    sms: SmsProvider | None = None
+    currency: str = "ZAR"
+    languages: Languages = field(default_factory=Languages)
+
+
+@asynccontextmanager
+async def setup_from(environment: Mapping[str, str], languages: Languages) -> AsyncIterator[Setup]:
+    """Nothing here can select a stand-in: only the demo has those."""
+
+    def setting(name: str) -> str:
+        value = environment.get(f"VENDING_{name}", "").strip()
+        if not (value.isascii() and value.isprintable()):
+            raise WrongCall(f"VENDING_{name} has characters outside ASCII: set it again.")
+        return value
+
+    def together(needed: tuple[str, ...], optional: tuple[str, ...] = ()) -> bool:
+        given = [name for name in (*needed, *optional) if setting(name)]
+        if given and (missing := [name for name in needed if not setting(name)]):
+            raise WrongCall(f"VENDING_{given[0]} needs VENDING_{missing[0]}: set it too.")
+        return bool(given)
+
+    def remote(name: str, url_setting: str, default: str = "") -> Remote:
+        made = Remote(name, setting(url_setting) or default, f"VENDING_{url_setting}")
+        stack.push_async_callback(made.close)
+        return made
+
+    async with AsyncExitStack() as stack:
+        sms = payments = None
+        if together(("SMS_USERNAME", "SMS_API_KEY"), ("SMS_SENDER", "SMS_URL")):
+            username = setting("SMS_USERNAME")
+            server = remote("Africa's Talking", "SMS_URL", sms_url(username))
+            sms = AfricasTalking(server, username, setting("SMS_API_KEY"), setting("SMS_SENDER"))
+        if together(("PAYMENT_URL", "PAYMENT_SECRET")):
+            if not sms:
+                raise WrongCall(
+                    "Paid tokens go out by SMS: set VENDING_SMS_USERNAME and VENDING_SMS_API_KEY."
+                )
+            if len(secret := setting("PAYMENT_SECRET")) < MIN_SECRET_CHARACTERS:
+                raise WrongCall(
+                    f"VENDING_PAYMENT_SECRET is under {MIN_SECRET_CHARACTERS} characters, and "
+                    "whoever guesses it gets tokens: make one with `openssl rand -hex 32`."
+                )
+            payments = HttpProvider(remote("The payment provider", "PAYMENT_URL"), secret)
+        if not re.fullmatch("[A-Z]{3}", currency := setting("PAYMENT_CURRENCY") or "ZAR"):
+            raise WrongCall("VENDING_PAYMENT_CURRENCY must be three capitals, such as ZAR.")
+        yield Setup(setting("USSD_SECRET"), payments, sms, currency, languages)

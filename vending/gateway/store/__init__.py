@@ -1,0 +1,1 @@
+"""The gateway's own data, shared by its processes. It is never the service's database."""
