@@ -53,7 +53,8 @@ def bill(
         bool, _option("--metered-at-low-voltage", "", "Add that surcharge.", _BULK)
     ] = False,
     lights: Annotated[
-        int | None, typer.Option(min=0, max=10**6, help="How many.", rich_help_panel=_LIGHTS)
+        int | None,
+        typer.Option(metavar="N", min=0, max=10**6, help="How many.", rich_help_panel=_LIGHTS),
     ] = None,
     lamp_watts: Annotated[
         str, _option("--lamp-watts", "W", "If unmetered: each, with losses.", _LIGHTS)

@@ -6,9 +6,8 @@ from typing import Annotated
 import typer
 
 from vending.cli import values
-from vending.cli.connect import RequestId, connect
+from vending.cli.connect import RequestId, connect, every_page
 from vending.cli.output import show, table
-from vending.cli.pages import every_page
 from vending.v1 import tariffs_pb2 as pb
 
 app = typer.Typer()

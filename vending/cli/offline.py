@@ -17,12 +17,19 @@ DEFAULT_ZONE = "Africa/Johannesburg"
 TariffOption = Annotated[
     str, typer.Option("--tariff", metavar="FILE", help="A tariff file, or a shipped tariff's id.")
 ]
-Amps = Annotated[int | None, typer.Option(min=1, max=100_000, help="The supply's size.")]
-Phases = Annotated[
-    int | None, typer.Option(min=1, max=3, help="The supply's phases: the tariff's, or else 1.")
+Amps = Annotated[
+    int | None, typer.Option(metavar="N", min=1, max=100_000, help="The supply's size.")
 ]
-Geysers = Annotated[int, typer.Option(min=0, max=1000, help="Geysers outside remote control.")]
-DroughtStage = Annotated[int, typer.Option(min=0, max=9, help="The drought stage in force.")]
+Phases = Annotated[
+    int | None,
+    typer.Option(metavar="N", min=1, max=3, help="The supply's phases: the tariff's, or else 1."),
+]
+Geysers = Annotated[
+    int, typer.Option(metavar="N", min=0, max=1000, help="Geysers outside remote control.")
+]
+DroughtStage = Annotated[
+    int, typer.Option(metavar="N", min=0, max=9, help="The drought stage in force.")
+]
 TimeZone = Annotated[str, typer.Option(metavar="NAME", help="The site's time zone.")]
 
 

@@ -47,7 +47,8 @@ def quote(
     phases: offline.Phases = None,
     geysers: offline.Geysers = 0,
     months_owed: Annotated[
-        int, typer.Option(min=0, help="Months of fixed charges owed, this one included.")
+        int,
+        typer.Option(metavar="N", min=0, help="Months of fixed charges owed, this one included."),
     ] = 0,
     arrears: Annotated[str | None, typer.Option(metavar="RAND", help="A debt's balance.")] = None,
     arrears_percent: Annotated[

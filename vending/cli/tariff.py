@@ -7,9 +7,8 @@ import typer
 from tariff_core import find_tariff_text
 from vending.cli import offline
 from vending.cli.approval import describe_approval
-from vending.cli.connect import RequestId, connect
+from vending.cli.connect import RequestId, connect, every_page
 from vending.cli.output import show, table
-from vending.cli.pages import every_page
 from vending.tariff_text import describe_changes
 from vending.v1 import tariffs_pb2 as pb
 

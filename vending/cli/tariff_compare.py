@@ -47,7 +47,8 @@ def compare(
         typer.Option(metavar="YYYY-MM", help="By default this one, or all in the readings."),
     ] = None,
     amps: Annotated[
-        int | None, typer.Option(min=1, max=100_000, help="The least size that will do.")
+        int | None,
+        typer.Option(metavar="N", min=1, max=100_000, help="The least size that will do."),
     ] = None,
     phases: offline.Phases = None,
     geysers: offline.Geysers = 0,

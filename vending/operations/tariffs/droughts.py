@@ -68,9 +68,7 @@ def _later_changes(latest_first: list[Drought], day: date) -> Iterator[str]:
 async def list_drought_stages(
     db: Reader, caller: Credential, request: pb.ListDroughtStagesRequest
 ) -> pb.ListDroughtStagesResponse:
-    page = Page(request, int)
-    later = sorted(each for each in db.catalogue.droughts if each.id > (page.last or 0))
-    droughts, next_page_token = page.cut(later)
+    droughts, next_page_token = Page(request, int).of(db.catalogue.droughts)
     return pb.ListDroughtStagesResponse(
         stages=map(_message, droughts), next_page_token=next_page_token
     )

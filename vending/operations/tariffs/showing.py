@@ -22,11 +22,10 @@ _USUAL_MAXIMUM_CENTS = 200_000
 async def list_tariffs(
     db: Reader, caller: Credential, request: pb.ListTariffsRequest
 ) -> pb.ListTariffsResponse:
-    page = Page(request, str)
-    ids = sorted(each for each in db.catalogue.tariffs if each > (page.last or ""))
-    files, next_page_token = page.cut(sorted(await db.find(TariffFile, ids[: page.limit])))
+    files = await db.find(TariffFile, db.catalogue.tariffs)
+    listed, next_page_token = Page(request, str).of(files)
     return pb.ListTariffsResponse(
-        tariffs=[_message(db, file) for file in files], next_page_token=next_page_token
+        tariffs=[_message(db, file) for file in listed], next_page_token=next_page_token
     )
 
 
