@@ -57,11 +57,24 @@ class Seller(NamedTuple):
 
     @property
     def available_cents(self) -> int:
-        return self.float.balance_cents + self.vendor.credit_limit_cents
+        return available_cents(self.vendor, self.float.balance_cents)
 
     @property
     def float_is_low(self) -> bool:
-        return self.available_cents < self.vendor.low_float_cents
+        return float_is_low(self.vendor, self.float.balance_cents)
+
+
+def available_cents(vendor: Vendor, balance_cents: int) -> int:
+    return balance_cents + vendor.credit_limit_cents
+
+
+def float_is_low(vendor: Vendor, balance_cents: int) -> bool:
+    return available_cents(vendor, balance_cents) < vendor.low_float_cents
+
+
+def taken_today_cents(till: Till, today: date) -> int:
+    # A clock that is behind must not start the day's count again.
+    return till.day_cents if till.day and till.day >= today else 0
 
 
 def commission_cents(vendor: Vendor, amount_cents: int) -> int:
@@ -74,13 +87,12 @@ def take_payment(seller: Seller, amount_cents: int, today: date) -> Seller:
     vendor, till = seller.vendor, seller.till
     if vendor.suspended:
         raise VendorSuspended(f"Sales by {vendor.name} are suspended: ask the utility.")
-    if amount_cents > (available_cents := max(seller.available_cents, 0)):
+    if amount_cents > (most_cents := max(seller.available_cents, 0)):
         raise InsufficientFloat(
-            f"The float of {vendor.name} covers only {rand(available_cents)}: make a deposit.",
-            available_cents=available_cents,
+            f"The float of {vendor.name} covers only {rand(most_cents)}: make a deposit.",
+            available_cents=most_cents,
         )
-    # A clock that is behind must not start the day's count again.
-    day, day_cents = (till.day, till.day_cents) if till.day and till.day >= today else (today, 0)
+    day, day_cents = max(till.day or today, today), taken_today_cents(till, today)
     limit_cents = seller.credential.daily_limit_cents
     if limit_cents is not None and amount_cents > (left_cents := max(limit_cents - day_cents, 0)):
         raise DailyLimitReached(
@@ -94,3 +106,11 @@ def take_payment(seller: Seller, amount_cents: int, today: date) -> Seller:
         vendor,
         seller.credential,
     )
+
+
+def give_back(seller: Seller, amount_cents: int, earned_cents: int, sold_on: date) -> Seller:
+    """The seller after a sale is cancelled, with the commission that it earned at the time."""
+    till, balance_cents = seller.till, seller.float.balance_cents + amount_cents - earned_cents
+    if till.day == sold_on:
+        till = till._replace(day_cents=till.day_cents - amount_cents)
+    return seller._replace(float=Float(till.vendor, balance_cents), till=till)

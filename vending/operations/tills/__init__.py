@@ -1,0 +1,1 @@
+"""What a till does besides selling, and the vendors and terminals behind it."""

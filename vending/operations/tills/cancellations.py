@@ -1,0 +1,109 @@
+"""Undoing the money of a sale, which takes two people."""
+
+from tariff_core import format_units
+from vending.domain.access import terminal_id
+from vending.domain.debts import Debt
+from vending.domain.journal import serial
+from vending.domain.ledger import Leg, Posting
+from vending.domain.sales import Sale
+from vending.domain.tills import Cancellation
+from vending.domain.time import from_ms
+from vending.domain.vendors import give_back
+from vending.money import rand
+from vending.operations.act import Act
+from vending.operations.approvals import Outcome, propose, when_approved
+from vending.operations.customers import lock_account, save_account
+from vending.operations.registry import change
+from vending.operations.tills.common import local_time, needed
+from vending.operations.tills.records import find_sale, sale_record
+from vending.refusals import AlreadyCancelled, NothingToCancel
+from vending.store.customers import held_seller, lock_sellers
+from vending.store.transaction import Transaction
+from vending.v1 import sales_pb2 as pb
+
+
+@change()
+async def cancel_sale(act: Act, request: pb.CancelSaleRequest) -> pb.CancelSaleResponse:
+    reason, sale = needed(request.reason, "reason"), await _standing_sale(act, request)
+    record = await sale_record(act.tx, act.caller, sale)
+    summary = (
+        f"Cancel sale {serial(sale.id)}: {rand(sale.amount_cents)} for meter {sale.meter_number}"
+    )
+    details = "\n".join([f"Reason: {reason}", *_what_to_weigh(act.tx, sale, record)])
+    return pb.CancelSaleResponse(approval=propose(act, request, summary, details))
+
+
+@when_approved()
+async def cancel_approved_sale(act: Act, request: pb.CancelSaleRequest) -> Outcome:
+    tx, sale, reason = act.tx, await _standing_sale(act, request), request.reason.strip()
+    postings = sorted(await tx.find(Posting, [sale.id], by="sale_id"))
+    await _restore_account(tx, sale, postings)
+    shift_id = await _restore_float(tx, sale)
+    event = act.record(
+        "sale_cancelled",
+        serial(sale.id),
+        account=sale.account,
+        reason=reason,
+        vendor=sale.vendor,
+        amount_cents=sale.amount_cents,
+    )
+    act.post(event, *[Leg(p.book, -p.amount_cents, p.vendor, p.debt_id) for p in postings])
+    links = sale.id, event.id, act.approval_id, shift_id
+    tx.add(Cancellation(tx.next_id(Cancellation), tx.now.ms, *links, reason))
+    returned = rand(sale.amount_cents - sale.commission_cents)
+    return Outcome(
+        f"Sale {serial(sale.id)} is cancelled: {returned} is back in the float of {sale.vendor}."
+    )
+
+
+async def _standing_sale(act: Act, request: pb.CancelSaleRequest) -> Sale:
+    sale = await find_sale(act.tx, act.caller, needed(request.receipt_number, "receipt_number"))
+    if sale.kind == "free_claim":
+        raise NothingToCancel(
+            "A claim of free units took no money: if its slip is lost, reprint it."
+        )
+    for earlier in await act.tx.find(Cancellation, [sale.id], by="sale_id"):
+        raise AlreadyCancelled(
+            f"Sale {serial(sale.id)} was cancelled on {local_time(act.tx, earlier.at_ms)}: "
+            "nothing more is due."
+        )
+    return sale
+
+
+async def _restore_account(tx: Transaction, sale: Sale, postings: list[Posting]) -> None:
+    """The month's position is left alone: the token works, so its cheap units are spent."""
+    account = await lock_account(tx, sale.account)
+    save_account(tx, account._replace(fixed_owed_cents=account.fixed_owed_cents + sale.fixed_cents))
+    taken_cents = {
+        posting.debt_id: -posting.amount_cents for posting in postings if posting.debt_id
+    }
+    for debt in await tx.lock_all(Debt, taken_cents):
+        tx.update(debt._replace(balance_cents=debt.balance_cents + taken_cents[debt.id]))
+
+
+async def _restore_float(tx: Transaction, sale: Sale) -> int | None:
+    """Gives the shift that the selling terminal has open."""
+    terminal = terminal_id(sale.vendor, sale.terminal)
+    await lock_sellers(tx, [terminal])
+    sold_on = from_ms(sale.at_ms, tx.catalogue.settings.zone).date()
+    seller = give_back(held_seller(tx, terminal), sale.amount_cents, sale.commission_cents, sold_on)
+    tx.update(seller.float)
+    tx.update(seller.till)
+    return seller.till.shift_id
+
+
+def _what_to_weigh(tx: Transaction, sale: Sale, record: pb.SaleRecord) -> list[str]:
+    """Whether the customer is likely to have the token, and what cancelling would move."""
+    delivered, reversal = record.HasField("delivery_time"), record.HasField("reverse_time")
+    lines = [
+        f"Sold by {sale.vendor} at terminal {sale.terminal} on {local_time(tx, sale.at_ms)}.",
+        f"Delivery was {'' if delivered else 'not '}confirmed. Copies printed: {record.copies}.",
+        f"The vendor {'tried' if reversal else 'did not try'} to reverse it.",
+        f"The float gets back {rand(sale.amount_cents - sale.commission_cents)}.",
+    ]
+    if deducted_cents := sale.arrears_cents + sale.fixed_cents:
+        lines.append(f"Account {sale.account} owes {rand(deducted_cents)} again.")
+    if sale.paid_tenths:
+        units = f"{format_units(sale.paid_tenths)} {record.receipt.unit}"
+        lines.append(f"Its token for {units} can't be recalled, and will still work.")
+    return lines

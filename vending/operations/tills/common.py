@@ -1,0 +1,52 @@
+"""Whose records a caller may see, and small forms that these operations share."""
+
+from typing import Any, NamedTuple
+
+from vending.domain.access import Credential
+from vending.domain.time import from_ms
+from vending.domain.vendors import Vendor
+from vending.operations import wire
+from vending.refusals import NotFound, NotPermitted
+from vending.store.reader import Reader
+
+
+def may_see(caller: Credential, vendor: str) -> bool:
+    return caller.vendor in (None, vendor)
+
+
+def own_vendor(caller: Credential) -> str:
+    if caller.vendor is None:
+        raise NotPermitted("This key is not a terminal's: use a vendor's key.", role=caller.role)
+    return caller.vendor
+
+
+async def vendor_filter(db: Reader, caller: Credential, asked: str) -> str | None:
+    """The vendor that a list is held to; None for all."""
+    if caller.vendor is None:
+        return (await find_vendor(db, asked)).name if asked else None
+    if asked and asked != caller.vendor:
+        raise NotPermitted("A vendor sees only its own records: name no vendor.", role=caller.role)
+    return caller.vendor
+
+
+async def find_vendor(db: Reader, typed_name: str) -> Vendor:
+    vendor = await db.get(Vendor, wire.name(typed_name, "vendor"))
+    if vendor is None:
+        raise NotFound(f"There is no vendor {typed_name!r}: see `vending vendor list`.")
+    return vendor
+
+
+def needed(text: str, field: str) -> str:
+    if not text.strip():
+        raise wire.invalid(field, "is needed: give it in a few words")
+    return text.strip()
+
+
+def local_time(db: Reader, ms: int | None) -> str:
+    return "" if ms is None else f"{from_ms(ms, db.catalogue.settings.zone):%Y-%m-%d %H:%M}"
+
+
+def changes(before: NamedTuple, after: NamedTuple) -> dict[str, Any]:
+    """The fields that differ, as an event's details."""
+    fields = zip(before._fields, before, after, strict=True)
+    return {name: {"old": old, "new": new} for name, old, new in fields if old != new}

@@ -1,0 +1,182 @@
+"""Sales that have been made: fetching, listing, confirming and reprinting them."""
+
+from collections import Counter
+from collections.abc import Sequence
+
+from vending.domain.access import Credential, vendor_scope
+from vending.domain.accounts import meter_number
+from vending.domain.journal import Request, request_key, serial
+from vending.domain.sales import Sale
+from vending.domain.tills import Cancellation, Copy, Delivery, Reversal
+from vending.operations import wire
+from vending.operations.act import Act
+from vending.operations.paging import Page
+from vending.operations.registry import change, query
+from vending.operations.tills.common import may_see, own_vendor, vendor_filter
+from vending.refusals import InvalidRequest, NotFound, RequestReversed
+from vending.store.reader import Reader
+from vending.store.tills import newest_sales
+from vending.v1 import sales_pb2 as pb
+from vending.v1.receipt_pb2 import TOKEN_KIND_PAID, Receipt
+
+
+@query
+async def get_sale(
+    db: Reader, caller: Credential, request: pb.GetSaleRequest
+) -> pb.GetSaleResponse:
+    sale = await find_sale(
+        db, caller, request.receipt_number, request.sale_request_id, request.vendor
+    )
+    return pb.GetSaleResponse(sale=await sale_record(db, caller, sale))
+
+
+@query
+async def list_sales(
+    db: Reader, caller: Credential, request: pb.ListSalesRequest
+) -> pb.ListSalesResponse:
+    page, vendor = Page(request, int), await vendor_filter(db, caller, request.vendor)
+    terminal = request.terminal or None
+    if request.this_terminal:
+        vendor, terminal = own_vendor(caller), caller.name
+    # An unknown meter has no sales, like any other: this tells a guesser nothing.
+    number = meter_number(request.meter_number) if request.meter_number else None
+    found = await newest_sales(
+        db, page.last, page.limit, vendor=vendor, terminal=terminal, meter_number=number
+    )
+    sales, next_page_token = page.cut(found)
+    return pb.ListSalesResponse(
+        sales=await _sale_records(db, caller, sales), next_page_token=next_page_token
+    )
+
+
+@change()
+async def confirm_delivery(
+    act: Act, request: pb.ConfirmDeliveryRequest
+) -> pb.ConfirmDeliveryResponse:
+    tx = act.tx
+    sale = await find_sale(tx, act.caller, request.receipt_number, request.sale_request_id)
+    await _take_turn(act, sale)
+    earlier = await tx.find(Delivery, [sale.id], by="sale_id")
+    if not earlier:
+        tx.add(Delivery(tx.next_id(Delivery), tx.now.ms, sale.id, act.caller.name))
+    at_ms = earlier[0].at_ms if earlier else tx.now.ms
+    return pb.ConfirmDeliveryResponse(delivery_time=wire.timestamp(at_ms))
+
+
+@change()
+async def reprint(act: Act, request: pb.ReprintRequest) -> pb.ReprintResponse:
+    tx, sale = act.tx, await _sale_to_reprint(act.tx, act.caller, request)
+    await _take_turn(act, sale)
+    record = await sale_record(tx, act.caller, sale)
+    number = record.receipt.copy_number = record.copies + 1
+    tx.add(Copy(tx.next_id(Copy), tx.now.ms, sale.id, number, act.caller.id))
+    act.record("reprinted", serial(sale.id), account=sale.account, copy_number=number)
+    return pb.ReprintResponse(receipt=record.receipt)
+
+
+async def find_sale(
+    db: Reader, caller: Credential, receipt_number: str, request_id: str = "", vendor: str = ""
+) -> Sale:
+    """Another vendor's sale is refused in the same words as one that was never made."""
+    if bool(receipt_number) == bool(request_id):
+        raise InvalidRequest(
+            "Name the sale by its receipt number or by its request id: give one of them.",
+            field="receipt_number",
+        )
+    if receipt_number:
+        sale_id: int | None = wire.record_id(receipt_number, "receipt_number")
+    else:
+        sale_id = await _sold_under(db, await vendor_filter(db, caller, vendor), request_id)
+    sale = None if sale_id is None else await db.get(Sale, sale_id)
+    if sale is None or not may_see(caller, sale.vendor):
+        named = f"receipt number {receipt_number}" if receipt_number else f"id {request_id!r}"
+        raise NotFound(f"No sale{_by(caller)} has the {named}: check it, or list recent sales.")
+    return sale
+
+
+async def sale_record(db: Reader, caller: Credential, sale: Sale) -> pb.SaleRecord:
+    (record,) = await _sale_records(db, caller, [sale])
+    return record
+
+
+async def _sold_under(db: Reader, vendor: str | None, request_id: str) -> int | None:
+    if vendor is None:
+        raise wire.invalid("vendor", "is needed: each vendor has request ids of its own")
+    for request in await db.find(Request, [_key(vendor, request_id)], by="key"):
+        if request.digest is None:
+            raise RequestReversed(f"Request {request_id!r} was reversed: no sale was made.")
+        return request.sale_id
+    return None
+
+
+async def _sale_to_reprint(db: Reader, caller: Credential, request: pb.ReprintRequest) -> Sale:
+    if request.receipt_number or request.sale_request_id:
+        if request.meter_number:
+            raise wire.invalid("meter_number", "must be empty when the sale itself is named")
+        return await find_sale(
+            db, caller, request.receipt_number, request.sale_request_id, request.vendor
+        )
+    if request.meter_number:
+        number = meter_number(request.meter_number)
+        vendor = await vendor_filter(db, caller, request.vendor)
+        for sale in await newest_sales(
+            db, None, 1, vendor=vendor, meter_number=number, only_with_tokens=True
+        ):
+            return sale
+        raise NotFound(f"No sale{_by(caller)} has tokens for meter {number}: check the number.")
+    for sale in await newest_sales(db, None, 1, vendor=own_vendor(caller), terminal=caller.name):
+        return sale
+    raise NotFound("This terminal has made no sale: name a receipt or a meter.")
+
+
+async def _sale_records(
+    db: Reader, caller: Credential, sales: Sequence[Sale]
+) -> list[pb.SaleRecord]:
+    ids = [sale.id for sale in sales]
+    requests = await db.find(Request, [_key(s.vendor, s.request_id) for s in sales], by="key")
+    answers = {request.sale_id: request.answer for request in requests}
+    copies = Counter(copy.sale_id for copy in await db.find(Copy, ids, by="sale_id"))
+    delivered = {one.sale_id: one.at_ms for one in await db.find(Delivery, ids, by="sale_id")}
+    reversed_at = {one.sale_id: one.at_ms for one in await db.find(Reversal, ids, by="sale_id")}
+    cancelled = {one.sale_id: one for one in await db.find(Cancellation, ids, by="sale_id")}
+
+    records = []
+    for sale in sales:
+        record = pb.SaleRecord(
+            receipt=pb.PurchaseResponse.FromString(answers[sale.id]).receipt,
+            commission_cents=sale.commission_cents,
+            shift_id=serial(sale.shift_id) if sale.shift_id else "",
+            delivery_time=wire.timestamp(delivered.get(sale.id)),
+            copies=copies[sale.id],
+            reverse_time=wire.timestamp(reversed_at.get(sale.id)),
+        )
+        if cancellation := cancelled.get(sale.id):
+            record.cancellation.cancel_time.FromMilliseconds(cancellation.at_ms)
+            record.cancellation.reason = cancellation.reason
+            record.cancellation.approval_id = serial(cancellation.approval_id or 0)
+            _mark_cancelled(record.receipt)
+        if caller.role == "auditor":
+            for token in record.receipt.tokens:
+                token.ClearField("digits")
+        records.append(record)
+    return records
+
+
+def _mark_cancelled(receipt: Receipt) -> None:
+    """The paid token still works, and nobody has paid for it. The others are the customer's."""
+    receipt.cancelled = True
+    kept = [token for token in receipt.tokens if token.kind != TOKEN_KIND_PAID]
+    receipt.ClearField("tokens")
+    receipt.tokens.extend(kept)
+
+
+async def _take_turn(act: Act, sale: Sale) -> None:
+    await act.tx.driver.take_turn(f"sale {sale.id}")
+
+
+def _key(vendor: str, request_id: str) -> str:
+    return request_key(vendor_scope(vendor), request_id)
+
+
+def _by(caller: Credential) -> str:
+    return f" by {caller.vendor}" if caller.vendor else ""

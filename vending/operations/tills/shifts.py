@@ -1,0 +1,140 @@
+"""Shifts. Their totals are summed from the sales, which never change, outside any lock."""
+
+from vending.domain.access import Credential
+from vending.domain.journal import serial
+from vending.domain.tills import Shift, ShiftEnd
+from vending.domain.vendors import Till
+from vending.operations import wire
+from vending.operations.act import Act
+from vending.operations.once import once
+from vending.operations.paging import Page
+from vending.operations.registry import change, operation, query
+from vending.operations.service import Service
+from vending.operations.tills.common import local_time, may_see, own_vendor, vendor_filter
+from vending.refusals import NoShiftOpen, NotFound, ShiftAlreadyOpen
+from vending.store.customers import held_seller, lock_sellers
+from vending.store.reader import Reader
+from vending.store.tills import Takings, newest, takings
+from vending.v1 import sales_pb2 as pb
+
+
+@change()
+async def open_shift(act: Act, request: pb.OpenShiftRequest) -> pb.OpenShiftResponse:
+    tx, till = act.tx, await lock_till(act, act.caller.id)
+    if till.shift_id:
+        raise ShiftAlreadyOpen(
+            f"Shift {serial(till.shift_id)} is still open on this terminal: close it first.",
+            shift_id=serial(till.shift_id),
+        )
+    shift = Shift(tx.next_id(Shift), tx.now.ms, till.vendor, act.caller.name, request.cashier)
+    tx.add(shift)
+    tx.update(till._replace(shift_id=shift.id))
+    act.record("shift_opened", serial(shift.id))
+    return pb.OpenShiftResponse(shift=_message(tx, shift, None, {}))
+
+
+@operation
+async def close_shift(
+    service: Service, caller: Credential, request: pb.CloseShiftRequest
+) -> pb.CloseShiftResponse:
+    closed = await once(service, caller, request, pb.CloseShiftResponse, _close)
+    async with service.database.read() as db:
+        return pb.CloseShiftResponse(shift=await _find(db, caller, closed.shift.shift_id))
+
+
+@query
+async def get_shift(
+    db: Reader, caller: Credential, request: pb.GetShiftRequest
+) -> pb.GetShiftResponse:
+    shift_id = request.shift_id
+    if not shift_id:
+        own_vendor(caller)
+        (till,) = await db.find(Till, [caller.id])
+        shift_id = serial(_open_shift_id(till))
+    return pb.GetShiftResponse(shift=await _find(db, caller, shift_id))
+
+
+@query
+async def list_shifts(
+    db: Reader, caller: Credential, request: pb.ListShiftsRequest
+) -> pb.ListShiftsResponse:
+    page, vendor = Page(request, int), await vendor_filter(db, caller, request.vendor)
+    terminal = request.terminal or None
+    shifts, next_page_token = page.cut(
+        await newest(db, Shift, page.last, page.limit, vendor=vendor, terminal=terminal)
+    )
+    return pb.ListShiftsResponse(
+        shifts=[await _with_totals(db, shift) for shift in shifts], next_page_token=next_page_token
+    )
+
+
+async def lock_till(act: Act, terminal_id: str) -> Till:
+    """A sale reads its shift under the same lock, so none can join a shift that has closed."""
+    await lock_sellers(act.tx, [terminal_id])
+    return held_seller(act.tx, terminal_id).till
+
+
+def end_shift(act: Act, till: Till, counted_cents: int | None = None) -> int:
+    tx, shift_id = act.tx, _open_shift_id(till)
+    tx.add(ShiftEnd(tx.next_id(ShiftEnd), tx.now.ms, shift_id, counted_cents))
+    tx.update(till._replace(shift_id=None))
+    act.record("shift_closed", serial(shift_id), counted_cents=counted_cents)
+    return shift_id
+
+
+async def _close(act: Act, request: pb.CloseShiftRequest) -> pb.CloseShiftResponse:
+    counted_cents = None
+    if request.HasField("counted_cents"):
+        counted_cents = wire.cents(request.counted_cents, "counted_cents")
+    shift_id = end_shift(act, await lock_till(act, act.caller.id), counted_cents)
+    return pb.CloseShiftResponse(shift=pb.Shift(shift_id=serial(shift_id)))
+
+
+def _open_shift_id(till: Till) -> int:
+    if till.shift_id is None:
+        raise NoShiftOpen("This terminal has no shift open: open one, or list the earlier ones.")
+    return till.shift_id
+
+
+async def _find(db: Reader, caller: Credential, typed_id: str) -> pb.Shift:
+    shift = await db.get(Shift, wire.record_id(typed_id, "shift_id"))
+    if shift is None or not may_see(caller, shift.vendor):
+        raise NotFound(f"There is no shift {typed_id}: see `vending shift list`.")
+    return await _with_totals(db, shift)
+
+
+async def _with_totals(db: Reader, shift: Shift) -> pb.Shift:
+    end = next(iter(await db.find(ShiftEnd, [shift.id], by="shift_id")), None)
+    return _message(db, shift, end, await takings(db, shift, end.at_ms if end else None))
+
+
+def _message(db: Reader, shift: Shift, end: ShiftEnd | None, sums: dict[str, Takings]) -> pb.Shift:
+    bought, paid, claimed, undone = (
+        sums.get(kind, Takings())
+        for kind in ("purchase", "account_payment", "free_claim", "cancelled")
+    )
+    totals = pb.ShiftTotals(
+        purchases=bought.sales,
+        purchase_cents=bought.amount_cents,
+        payments=paid.sales,
+        payment_cents=paid.amount_cents,
+        claims=claimed.sales,
+        cancellations=undone.sales,
+        cancelled_cents=undone.amount_cents,
+        takings_cents=bought.amount_cents + paid.amount_cents - undone.amount_cents,
+        vat_cents=bought.vat_cents - undone.vat_cents,
+        commission_cents=bought.commission_cents + paid.commission_cents - undone.commission_cents,
+    )
+    closed_ms = end.at_ms if end else None
+    return pb.Shift(
+        shift_id=serial(shift.id),
+        vendor=shift.vendor,
+        terminal=shift.terminal,
+        cashier=shift.cashier,
+        open_time=wire.timestamp(shift.at_ms),
+        close_time=wire.timestamp(closed_ms),
+        local_open_time=local_time(db, shift.at_ms),
+        local_close_time=local_time(db, closed_ms),
+        totals=totals,
+        counted_cents=end.counted_cents if end else None,
+    )

@@ -1,0 +1,150 @@
+"""Queries about sales that have been made, shifts, vendors and terminals."""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import sqlalchemy as sa
+
+from vending.domain.access import Credential
+from vending.domain.sales import Sale
+from vending.domain.tills import RefundDue, Shift
+from vending.domain.tokens import Token
+from vending.domain.vendors import Deposit, Vendor
+from vending.store.reader import Connection, R
+from vending.store.schema import shapes
+from vending.store.tables.core import credentials, floats, meters, sales, tokens, vendors
+from vending.store.tables.tills import cancellations, deposits, refunds_due, refunds_paid
+
+_CLOCK_SKEW_MS = 24 * 60 * 60 * 1000
+
+
+class Takings(NamedTuple):
+    """The sums over one shift's sales of one kind, or over its cancellations."""
+
+    sales: int = 0
+    amount_cents: int = 0
+    vat_cents: int = 0
+    commission_cents: int = 0
+
+
+async def newest(
+    db: Connection,
+    record: type[R],
+    before_id: int | None,
+    limit: int,
+    *where: sa.ColumnElement[bool],
+    **equal: str | None,
+) -> list[R]:
+    """A page of a journal, by time: each node counts its own ids. A filter of None is left out."""
+    table = shapes[record].table
+    select = sa.select(table).where(*where).order_by(table.c.at_ms.desc(), table.c.id.desc())
+    select = select.filter_by(**{name: value for name, value in equal.items() if value is not None})
+    if before_id is not None:
+        last = await db.get(record, before_id)
+        if last is None:
+            return []
+        at_ms = last[1]
+        select = select.where(
+            table.c.at_ms <= at_ms, (table.c.at_ms < at_ms) | (table.c.id < before_id)
+        )
+    return await db.select(record, select.limit(limit))
+
+
+async def newest_sales(
+    db: Connection,
+    before_id: int | None,
+    limit: int,
+    *,
+    vendor: str | None,
+    terminal: str | None = None,
+    meter_number: str | None = None,
+    only_with_tokens: bool = False,
+) -> list[Sale]:
+    where = []
+    if meter_number:
+        account = sa.select(meters.c.account).where(meters.c.number == meter_number)
+        where += [
+            sales.c.account == account.scalar_subquery(),
+            sales.c.meter_number == meter_number,
+        ]
+    if vendor:
+        # For one meter, the planner must walk the account's few sales and not the vendor's many.
+        where.append((sales.c.vendor + "" if meter_number else sales.c.vendor) == vendor)
+    if only_with_tokens:
+        cancelled = sa.exists().where(cancellations.c.sale_id == sales.c.id)
+        where += [sales.c.kind != "account_payment", ~cancelled]
+    return await newest(db, Sale, before_id, limit, *where, terminal=terminal)
+
+
+async def newest_refunds(
+    db: Connection, before_id: int | None, limit: int, *, vendor: str | None, owed: bool
+) -> list[RefundDue]:
+    unpaid = ~sa.exists().where(refunds_paid.c.refund_id == refunds_due.c.id)
+    return await newest(db, RefundDue, before_id, limit, *[unpaid] * owed, vendor=vendor)
+
+
+async def under_request_id(
+    db: Connection, record: type[R], vendor: str, request_id: str
+) -> R | None:
+    select = sa.select(shapes[record].table).filter_by(vendor=vendor, request_id=request_id)
+    return next(iter(await db.select(record, select)), None)
+
+
+async def issued_token(db: Connection, meter_number: str, digits: str) -> Token | None:
+    select = sa.select(tokens).filter_by(meter_number=meter_number, digits=digits)
+    return next(iter(await db.select(Token, select)), None)
+
+
+async def takings(db: Connection, shift: Shift, closed_ms: int | None) -> dict[str, Takings]:
+    """By the kind of sale, and under "cancelled"."""
+    figures = sales.c.amount_cents, sales.c.vat_cents, sales.c.commission_cents
+    sums = sa.func.count(), *map(sa.func.sum, figures)
+    # Sales have no index by shift, which each would pay for. The times narrow the search, with
+    # room for nodes whose clocks differ.
+    sold = sa.select(sales.c.kind, *sums).where(
+        sales.c.vendor == shift.vendor,
+        sales.c.shift_id == shift.id,
+        sales.c.at_ms >= shift.at_ms - _CLOCK_SKEW_MS,
+    )
+    if closed_ms is not None:
+        sold = sold.where(sales.c.at_ms <= closed_ms + _CLOCK_SKEW_MS)
+    cancelled = (
+        sa.select(sa.literal_column("'cancelled'"), *sums)
+        .join_from(cancellations, sales, sales.c.id == cancellations.c.sale_id)
+        .where(cancellations.c.shift_id == shift.id)
+    )
+    rows: Sequence[Any] = await db.rows(sa.union_all(sold.group_by(sales.c.kind), cancelled))
+    return {kind: Takings(*[int(n or 0) for n in numbers]) for kind, *numbers in rows}
+
+
+async def same_deposit(
+    db: Connection, vendor: str, amount_cents: int, reference: str
+) -> Deposit | None:
+    """One with this amount and reference that has not been voided."""
+    voiding = deposits.alias()
+    select = sa.select(deposits).where(
+        deposits.c.vendor == vendor,
+        deposits.c.amount_cents == amount_cents,
+        deposits.c.voids_id.is_(None),
+        ~sa.exists().where(voiding.c.voids_id == deposits.c.id),
+    )
+    alike = await db.select(Deposit, select)
+    return next((one for one in alike if one.reference.casefold() == reference.casefold()), None)
+
+
+async def vendors_after(
+    db: Connection, name: str | None, limit: int, *, only_low: bool
+) -> list[Vendor]:
+    select = sa.select(vendors).where(vendors.c.name > (name or "")).order_by(vendors.c.name)
+    if only_low:
+        available_cents = floats.c.balance_cents + vendors.c.credit_limit_cents
+        select = select.join(floats).where(available_cents < vendors.c.low_float_cents)
+    return await db.select(Vendor, select.limit(limit))
+
+
+async def terminals_after(
+    db: Connection, terminal_id: str | None, limit: int, *, vendor: str | None
+) -> list[Credential]:
+    whose = credentials.c.vendor == vendor if vendor else credentials.c.vendor.is_not(None)
+    select = sa.select(credentials).where(whose, credentials.c.id > (terminal_id or ""))
+    return await db.select(Credential, select.order_by(credentials.c.id).limit(limit))
