@@ -4,6 +4,8 @@ import re
 
 MAX_CENTS = 10**13
 """The most that any one amount may be, far enough inside 64 bits for sums to fit too."""
+FULL_INVOICE_ABOVE_CENTS = 500_000
+"""Above this, the VAT Act wants the customer's details on the invoice."""
 _AMOUNT = re.compile(
     r"[Rr]? ?(?P<whole>[0-9]{1,40}|[0-9]{1,3}(?:[ \xa0][0-9]{3}){1,9}"
     r"|[0-9]{1,3}(?:,[0-9]{3}){1,9}(?=\.))(?:[.,](?P<part>[0-9]{1,2}))?"

@@ -8,11 +8,9 @@ from vending.domain.accounts import Customer, masked
 from vending.domain.debts import DESCRIPTIONS
 from vending.domain.sales import Offer, SaleKind
 from vending.domain.tokens import CREDIT_KINDS, Issued, Token
+from vending.money import FULL_INVOICE_ABOVE_CENTS
 from vending.store.reader import Reader
 from vending.v1 import receipt_pb2 as pb
-
-FULL_INVOICE_ABOVE_CENTS = 500_000
-"""Above this, the VAT Act wants the customer's details on the invoice."""
 
 _SALE_KINDS = {kind: pb.SaleKind.Value(f"SALE_KIND_{kind.upper()}") for kind in get_args(SaleKind)}
 _TOKEN_KINDS = {

@@ -1,0 +1,147 @@
+"""`vending lookup`, `buy`, `claim`, `pay` and `reprint`: the commands that serve a customer."""
+
+from typing import Annotated
+
+import typer
+
+import sts_sim
+from vending.cli import values
+from vending.cli.connect import RequestId, connect
+from vending.cli.output import show, table, warn
+from vending.errors import WrongCall
+from vending.money import rand
+from vending.slips import till_slip
+from vending.slips.paper import MAX_WIDTH, MIN_WIDTH
+from vending.v1 import sales_pb2 as pb
+
+app = typer.Typer()
+
+MeterNumber = Annotated[str, typer.Argument(metavar="METER")]
+Amount = Annotated[str, typer.Argument(metavar="AMOUNT", help="In rand.")]
+Width = Annotated[
+    int, typer.Option(min=MIN_WIDTH, max=MAX_WIDTH, help="The printer's columns, such as 32.")
+]
+# So that a negative amount is refused as one, and not as an unknown option.
+TAKES_AN_AMOUNT = {"ignore_unknown_options": True}
+
+
+@app.command()
+def lookup(meter: MeterNumber) -> None:
+    with connect(till=True) as client:
+        found = client.sales.LookUpMeter(pb.LookUpMeterRequest(meter_number=meter))
+    show(found, _describe_meter(found))
+
+
+@app.command(context_settings=TAKES_AN_AMOUNT)
+def buy(
+    meter: MeterNumber,
+    amount: Annotated[
+        str | None, typer.Argument(metavar="[AMOUNT]", help="In rand, with VAT.")
+    ] = None,
+    units: Annotated[
+        str, typer.Option(help="Buy this many kWh or kl, in place of an amount.")
+    ] = "",
+    preview: Annotated[
+        bool, typer.Option("--preview", help="Show what it would give, and sell nothing.")
+    ] = False,
+    width: Width = 42,
+    request_id: RequestId = "",
+) -> None:
+    if (amount is None) == (not units):
+        raise WrongCall("Give an amount in rand or --units: one of them, as in `buy METER 200`.")
+    cents = 0 if amount is None else values.cents(amount)
+    with connect(till=True) as client:
+        if preview:
+            quote = client.sales.Quote(
+                pb.QuoteRequest(meter_number=meter, amount_cents=cents, units=units)
+            )
+            show(quote, till_slip(quote.receipt, width))
+        else:
+            request = pb.PurchaseRequest(
+                request_id=request_id, meter_number=meter, amount_cents=cents, units=units
+            )
+            _hand_over(client.sales.Purchase(request), width)
+
+
+@app.command()
+def claim(meter: MeterNumber, width: Width = 42, request_id: RequestId = "") -> None:
+    request = pb.ClaimFreeUnitsRequest(request_id=request_id, meter_number=meter)
+    with connect(till=True) as client:
+        _hand_over(client.sales.ClaimFreeUnits(request), width)
+
+
+@app.command(context_settings=TAKES_AN_AMOUNT)
+def pay(meter: MeterNumber, amount: Amount, width: Width = 42, request_id: RequestId = "") -> None:
+    request = pb.PayAccountRequest(
+        request_id=request_id, meter_number=meter, amount_cents=values.cents(amount)
+    )
+    with connect(till=True) as client:
+        _hand_over(client.sales.PayAccount(request), width)
+
+
+@app.command()
+def reprint(
+    which: Annotated[
+        str,
+        typer.Argument(
+            metavar="[RECEIPT|METER]",
+            help="A receipt number, or a meter for its last tokens; else this till's last slip.",
+            show_default=False,
+        ),
+    ] = "",
+    width: Width = 42,
+    request_id: RequestId = "",
+) -> None:
+    request = pb.ReprintRequest(request_id=request_id)
+    if which.count("-") == 1 and not _is_meter_number(which):
+        request.receipt_number = which
+    else:
+        request.meter_number = which
+    # The administrator can find any vendor's sale, which the counter can't.
+    with connect(till=not which) as client:
+        response = client.sales.Reprint(request)
+    show(response, till_slip(response.receipt, width))
+
+
+def _hand_over(
+    response: pb.PurchaseResponse | pb.ClaimFreeUnitsResponse | pb.PayAccountResponse, width: int
+) -> None:
+    show(response, till_slip(response.receipt, width))
+    if response.float_low:
+        # Not on the slip: it is no business of the customer's.
+        warn(f"The float is low, with {rand(response.available_cents)} left: make a deposit.")
+
+
+def _is_meter_number(text: str) -> bool:
+    try:
+        sts_sim.parse_meter_number(text)
+    except sts_sim.InvalidMeterNumber:
+        return False
+    return True
+
+
+def _describe_meter(found: pb.LookUpMeterResponse) -> str:
+    def money(cents: int) -> str:
+        return rand(cents, found.currency)
+
+    rows = [
+        ("Customer", found.customer_name),
+        ("Tariff", f"{found.tariff_name} ({found.tariff_id})"),
+        ("This month", f"{found.month_units} {found.unit}"),
+    ]
+    if not found.refusal_reason:
+        rows.append(("Can pay", f"{money(found.minimum_cents)} to {money(found.maximum_cents)}"))
+    if found.free_units_due != "0.0":
+        how = "to claim, or with the next purchase" if found.can_claim else "with the next purchase"
+        rows.append(("Free units", f"{found.free_units_due} {found.unit} {how}"))
+    if found.fixed_owed_cents:
+        rows.append(("Fixed charges", f"{money(found.fixed_owed_cents)}, taken from purchases"))
+    for debt in found.debts:
+        share = f", takes {debt.percent}% of each purchase" * (debt.percent != "0")
+        due = f", due on {debt.due_on}" * bool(debt.due_on)
+        rows.append((debt.description, f"{money(debt.balance_cents)}{share}{due}"))
+    if found.key_change_pending:
+        rows.append(("Key change", "waiting: see `vending customer key-change`"))
+    return "\n".join(
+        filter(None, [table(["Meter", found.meter_number], rows), found.refusal_message])
+    )

@@ -1,0 +1,142 @@
+"""The slip for a receipt printer."""
+
+import textwrap
+import unicodedata
+
+from sts_sim import group_digits
+from vending.money import rand
+from vending.v1 import receipt_pb2 as pb
+
+MIN_WIDTH = 32
+MAX_WIDTH = 80
+_TOKEN_NAMES = {
+    pb.TOKEN_KIND_KEY_CHANGE: "Key change",
+    pb.TOKEN_KIND_FREE: "Free units",
+    pb.TOKEN_KIND_REFUND: "Refund",
+    pb.TOKEN_KIND_PAID: "Units bought",
+}
+
+
+def till_slip(receipt: pb.Receipt, width: int = 42) -> str:
+    """Lines of at most `width` characters, from 32 to 80. A token has a line to itself."""
+    if not MIN_WIDTH <= width <= MAX_WIDTH:
+        raise ValueError(f"A slip is {MIN_WIDTH} to {MAX_WIDTH} columns wide.")
+    parts = []
+    for write in (_heading, _particulars, _tokens, _breakdown, _totals):
+        paper = _Paper(width)
+        write(paper, receipt)
+        if paper.lines:
+            parts.append("\n".join(paper.lines))
+    return f"\n{'-' * width}\n".join(parts)
+
+
+class _Paper:
+    def __init__(self, width: int) -> None:
+        self.width = width
+        self.lines: list[str] = []
+
+    def text(self, text: str, indent: str = "") -> None:
+        self.lines += [indent + line for line in _wrap(text, self.width - len(indent))]
+
+    def centre(self, text: str) -> None:
+        self.lines += [line.center(self.width).rstrip() for line in _wrap(text, self.width)]
+
+    def pair(self, label: str, value: str) -> None:
+        """The value on the right, or below if it does not fit. Nothing if there is no value."""
+        if not (value := _printable(value).strip()):
+            return
+        if len(label) + len(value) < self.width:
+            self.lines.append(_printable(label) + value.rjust(self.width - len(label)))
+        else:
+            self.text(label)
+            self.text(value, "  ")
+
+
+def _heading(paper: _Paper, receipt: pb.Receipt) -> None:
+    if not receipt.receipt_number:
+        paper.centre("Quote: nothing has been sold")
+    elif receipt.kind == pb.SALE_KIND_ACCOUNT_PAYMENT:
+        # The debt had its invoice when it was billed, and a supply may have only one.
+        paper.centre("Payment Receipt")
+    else:
+        paper.centre("Tax Invoice")
+    if receipt.copy_number:
+        paper.centre(f"*** COPY {receipt.copy_number} ***")
+    if receipt.cancelled:
+        paper.centre("*** CANCELLED ***")
+    paper.centre(receipt.supplier.name)
+    paper.centre(receipt.supplier.address)
+    if receipt.supplier.vat_number:
+        paper.centre(f"VAT number {receipt.supplier.vat_number}")
+
+
+def _particulars(paper: _Paper, receipt: pb.Receipt) -> None:
+    paper.pair("Receipt", receipt.receipt_number)
+    paper.pair("Date", receipt.local_time)
+    paper.pair("Meter", receipt.meter_number)
+    paper.pair("Customer", receipt.customer.name)
+    paper.pair("Address", receipt.customer.address)
+    paper.pair("Customer's VAT no.", receipt.customer.vat_number)
+    paper.pair("Tariff", receipt.tariff_id)
+    paper.pair("Sold by", receipt.vendor and f"{receipt.vendor}, till {receipt.terminal}")
+
+
+def _tokens(paper: _Paper, receipt: pb.Receipt) -> None:
+    for notice in receipt.notices:
+        paper.text(notice)
+        paper.lines.append("")
+    # An auditor's receipt has tokens without their digits.
+    tokens = [token for token in receipt.tokens if token.digits]
+    if tokens:
+        paper.text("Type into the meter, in order:" if tokens[1:] else "Type into the meter:")
+    for number, token in enumerate(tokens, 1):
+        name = _TOKEN_NAMES.get(token.kind, "Token")
+        paper.lines.append("")
+        paper.text(f"{number}. {name}" + (f": {token.units} {receipt.unit}" if token.units else ""))
+        paper.centre(group_digits(token.digits))
+    if tokens:
+        paper.lines.append("")
+
+
+def _breakdown(paper: _Paper, receipt: pb.Receipt) -> None:
+    symbol = rand(0, receipt.currency).removesuffix("0.00")
+    for line in receipt.lines:
+        amount, units = rand(line.amount_cents, receipt.currency), f"{line.units} {receipt.unit}"
+        if line.kind == pb.LINE_KIND_BLOCK:
+            paper.pair(f"{_goods(receipt)}, {line.description.lower()}", amount)
+            paper.text(f"{units} at {symbol}{line.rate} + VAT", "  ")
+        elif line.units:
+            paper.pair(line.description, amount)
+            paper.text(units, "  ")
+        else:
+            paper.pair(line.description, amount)
+            # After a cancellation, that balance would be wrong.
+            if not receipt.cancelled:
+                paper.text(f"{rand(line.balance_cents, receipt.currency)} still owed", "  ")
+
+
+def _totals(paper: _Paper, receipt: pb.Receipt) -> None:
+    paper.pair("TOTAL", rand(receipt.amount_cents, receipt.currency))
+    if receipt.kind == pb.SALE_KIND_ACCOUNT_PAYMENT:
+        return
+    paper.pair(f"Includes VAT at {receipt.vat_percent}%", rand(receipt.vat_cents, receipt.currency))
+    if receipt.arrears_cents:
+        paper.text("No VAT is charged on debts.")
+    if receipt.kind == pb.SALE_KIND_PURCHASE:
+        paper.pair(f"{_goods(receipt)} bought", f"{receipt.paid_units} {receipt.unit}")
+
+
+def _goods(receipt: pb.Receipt) -> str:
+    return "Water" if receipt.unit == "kl" else "Electricity"
+
+
+def _wrap(text: str, width: int) -> list[str]:
+    return textwrap.wrap(_printable(text), width, break_on_hyphens=False)
+
+
+def _printable(text: str) -> str:
+    """One column for each character, and none that a printer would obey."""
+    return "".join(
+        " " if not c.isprintable() else "?" if unicodedata.east_asian_width(c) in "WF" else c
+        for c in unicodedata.normalize("NFC", text)
+    )

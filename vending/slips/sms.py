@@ -1,0 +1,112 @@
+"""The slip as text messages."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+from sts_sim import group_digits
+from vending.money import FULL_INVOICE_ABOVE_CENTS, rand
+from vending.slips.gsm import MAX_CHARACTERS, pack, plain
+from vending.v1 import receipt_pb2 as pb
+
+_COUNTER = "({}/{})\n"
+
+
+@dataclass(frozen=True, kw_only=True)
+class SmsWording:
+    """Every word of the messages. A replacement may use the fields that its default does."""
+
+    meter: str = "Meter {number}"
+    copy: str = "COPY {number}"
+    cancelled: str = "CANCELLED"
+    key_change_notice: str = ""
+    """In place of the receipt's notices, which are in English, when it has a key change."""
+    key_change_token: str = "Key change"
+    free_token: str = "Free {units} {unit}"
+    refund_token: str = "Refund {units} {unit}"
+    paid_token: str = "{units} {unit}"
+    invoice: str = "Tax Invoice {number}"
+    payment_receipt: str = "Payment Receipt {number}"
+    total: str = "Paid {amount}"
+    vat: str = "VAT {amount} incl."
+    electricity: str = "Electricity {units} {unit} {amount}"
+    water: str = "Water {units} {unit} {amount}"
+    fixed_charges: str = "Fixed charges {amount}"
+    debt: str = "Debt {amount}, {balance} left"
+    vat_number: str = "VAT no {number}"
+    customer: str = "To {name}"
+
+
+_ENGLISH = SmsWording()
+
+
+def sms_slip(receipt: pb.Receipt, wording: SmsWording = _ENGLISH) -> list[str]:
+    """Messages of at most 160 GSM characters: the numbered tokens, and then the invoice.
+
+    Several are each marked, like "(1/3)", because a network may deliver them in any order.
+    """
+    blocks = [plain(block) for block in (*_tokens(receipt, wording), *_invoice(receipt, wording))]
+    blocks = [block for block in blocks if block]
+    if len(whole := "\n".join(blocks)) <= MAX_CHARACTERS:
+        return [whole]
+    room = MAX_CHARACTERS - len(_COUNTER.format(99, 99))
+    # A label too long to share a message with its token is parted from it, so only it is wrapped.
+    parts = [p for block in blocks for p in ([block] if len(block) <= room else block.split("\n"))]
+    messages = pack(parts, room)
+    return [_COUNTER.format(n, len(messages)) + text for n, text in enumerate(messages, 1)]
+
+
+def _tokens(receipt: pb.Receipt, wording: SmsWording) -> Iterator[str]:
+    if receipt.copy_number:
+        yield wording.copy.format(number=receipt.copy_number)
+    if receipt.cancelled:
+        yield wording.cancelled
+    yield wording.meter.format(number=receipt.meter_number)
+    changes_key = any(token.kind == pb.TOKEN_KIND_KEY_CHANGE for token in receipt.tokens)
+    if changes_key and wording.key_change_notice:
+        yield wording.key_change_notice
+    else:
+        yield from receipt.notices
+    labels = {
+        pb.TOKEN_KIND_KEY_CHANGE: wording.key_change_token,
+        pb.TOKEN_KIND_FREE: wording.free_token,
+        pb.TOKEN_KIND_REFUND: wording.refund_token,
+    }
+    for number, token in enumerate(receipt.tokens, 1):
+        label = labels.get(token.kind, wording.paid_token)
+        label = label.format(units=token.units, unit=receipt.unit)
+        yield f"{number}. {label}\n{group_digits(token.digits)}"
+
+
+def _invoice(receipt: pb.Receipt, wording: SmsWording) -> Iterator[str]:
+    def money(cents: int) -> str:
+        return rand(cents, receipt.currency)
+
+    payment = receipt.kind == pb.SALE_KIND_ACCOUNT_PAYMENT
+    title = wording.payment_receipt if payment else wording.invoice
+    yield f"{title.format(number=receipt.receipt_number)}\n{receipt.local_time}"
+    yield wording.total.format(amount=money(receipt.amount_cents))
+    if not payment:
+        yield wording.vat.format(amount=money(receipt.vat_cents))
+    if receipt.kind == pb.SALE_KIND_PURCHASE:
+        goods = wording.water if receipt.unit == "kl" else wording.electricity
+        yield goods.format(
+            units=receipt.paid_units, unit=receipt.unit, amount=money(receipt.energy_cents)
+        )
+    if receipt.fixed_cents:
+        yield wording.fixed_charges.format(amount=money(receipt.fixed_cents))
+    for line in receipt.lines:
+        if line.kind == pb.LINE_KIND_ARREARS and not receipt.cancelled:
+            yield wording.debt.format(
+                amount=money(line.amount_cents), balance=money(line.balance_cents)
+            )
+    yield from _party(receipt.supplier, receipt.supplier.name, wording)
+    if receipt.amount_cents > FULL_INVOICE_ABOVE_CENTS and not payment:
+        customer = receipt.customer
+        yield from _party(customer, wording.customer.format(name=customer.name), wording)
+
+
+def _party(party: pb.Party, name: str, wording: SmsWording) -> Iterator[str]:
+    yield " ".join(name.split())
+    yield " ".join(party.address.split())
+    if party.vat_number:
+        yield wording.vat_number.format(number=party.vat_number)
