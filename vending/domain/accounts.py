@@ -1,13 +1,14 @@
 """Points of supply, their meters, and how time moves them on."""
 
-from datetime import date
+from collections.abc import Iterable
+from datetime import date, tzinfo
 from typing import NamedTuple
 
 import sts_sim
 from tariff_core import Supply, monthly_fixed_cents
 from vending.domain.catalogue import Catalogue, key_name
 from vending.domain.debts import Debt
-from vending.domain.time import Moment, add_months, first_day, month_of
+from vending.domain.time import Moment, add_months, first_day, midnight_ms, month_of
 from vending.refusals import InvalidMeterNumber
 
 MAX_IDLE_MONTHS = 36
@@ -117,6 +118,16 @@ def tariff_id_on(account: Account, day: date) -> str:
     if account.next_tariff_id and account.next_tariff_on and account.next_tariff_on <= day:
         return account.next_tariff_id
     return account.tariff_id
+
+
+def supply_on(
+    account: Account, changes: Iterable[SupplyChange], day: date, zone: tzinfo
+) -> tuple[str, Supply]:
+    """The tariff and supply at the start of a day. `account` is as stored."""
+    if later := [change for change in changes if change.effective_ms > midnight_ms(day, zone)]:
+        first = min(later, key=lambda change: (change.effective_ms, change.at_ms, change.id))
+        return first.old_tariff_id, Supply(first.old_amps, first.old_phases, first.old_geysers)
+    return tariff_id_on(account, day), account.supply
 
 
 def up_to_date(account: Account, catalogue: Catalogue, now: Moment) -> Account:

@@ -4,11 +4,11 @@ from collections.abc import Collection, Mapping, Sequence
 from datetime import date, timedelta
 from typing import NamedTuple
 
-from tariff_core import Supply, format_units, monthly_fixed_cents
-from vending.domain.accounts import Account, SupplyChange, charging_day, tariff_id_on
+from tariff_core import format_units, monthly_fixed_cents
+from vending.domain.accounts import Account, SupplyChange, charging_day, supply_on
 from vending.domain.catalogue import Catalogue, TariffPolicy
 from vending.domain.debts import Debt, blocks_sales
-from vending.domain.time import add_months, first_day, from_ms, midnight_ms, month_of, month_text
+from vending.domain.time import add_months, first_day, from_ms, month_of, month_text
 
 _AFFIDAVIT_MONTHS = 12
 
@@ -50,11 +50,7 @@ def charge_cents(
     paid_through = account.billed_month or add_months(registered_month, -1)
     if day is None or month <= paid_through or _raised(debts, charge_reference(month)):
         return 0
-    tariff_id, supply = tariff_id_on(account, day), account.supply
-    if later := [change for change in changes if change.effective_ms > midnight_ms(day, zone)]:
-        first = min(later, key=lambda change: (change.effective_ms, change.at_ms, change.id))
-        tariff_id = first.old_tariff_id
-        supply = Supply(first.old_amps, first.old_phases, first.old_geysers)
+    tariff_id, supply = supply_on(account, changes, day, zone)
     tariff = catalogue.tariffs[tariff_id]
     version = tariff.version_on(day)
     billed = version and version.fixed and version.fixed.collect == "billed"
