@@ -54,6 +54,12 @@ class _ReportKindEnumTypeWrapper(_enum_type_wrapper._EnumTypeWrapper[_ReportKind
     """Each book of the ledger: opening balance, debits, credits and closing balance."""
     REPORT_KIND_EVENTS: _ReportKind.ValueType  # 13
     """Who did what."""
+    REPORT_KIND_PAYMENTS: _ReportKind.ValueType  # 14
+    """For billing: each sale and its split, then each cancellation as a negative row."""
+    REPORT_KIND_RECOVERIES: _ReportKind.ValueType  # 15
+    """For billing: each amount that a till took for a debt or for fixed charges, then those put back."""
+    REPORT_KIND_CAPACITY_CHANGES: _ReportKind.ValueType  # 16
+    """For billing: each change of an account's capacity or tariff, by the day it was recorded."""
 
 class ReportKind(_ReportKind, metaclass=_ReportKindEnumTypeWrapper):
     """Which report. A cancelled sale counts on its own day, and against the day of its cancellation."""
@@ -85,6 +91,12 @@ REPORT_KIND_TRIAL_BALANCE: ReportKind.ValueType  # 12
 """Each book of the ledger: opening balance, debits, credits and closing balance."""
 REPORT_KIND_EVENTS: ReportKind.ValueType  # 13
 """Who did what."""
+REPORT_KIND_PAYMENTS: ReportKind.ValueType  # 14
+"""For billing: each sale and its split, then each cancellation as a negative row."""
+REPORT_KIND_RECOVERIES: ReportKind.ValueType  # 15
+"""For billing: each amount that a till took for a debt or for fixed charges, then those put back."""
+REPORT_KIND_CAPACITY_CHANGES: ReportKind.ValueType  # 16
+"""For billing: each change of an account's capacity or tariff, by the day it was recorded."""
 Global___ReportKind: _TypeAlias = ReportKind  # noqa: Y015
 
 class _CellType:
@@ -147,9 +159,9 @@ class RunReportRequest(_message.Message):
     to_date: _builtins.str
     """The last site day; empty for today. A period is at most 3,660 days."""
     vendor: _builtins.str
-    """Only this vendor's: for hours, days, vendors, tariffs, blocks and a statement."""
+    """Only this vendor's: for hours, days, vendors, tariffs, blocks, payments and a statement."""
     tariff_id: _builtins.str
-    """Only this tariff's: for hours, days, vendors, tariffs, blocks, subsidy and idle meters."""
+    """Only this tariff's: for hours, days, vendors, tariffs, blocks, subsidy, payments and idle meters."""
     account: _builtins.str
     """Only this account's: for arrears and events."""
     idle_days: _builtins.int
@@ -191,7 +203,7 @@ class RunReportResponse(_message.Message):
 
     @_builtins.property
     def rows(self) -> _containers.RepeatedCompositeFieldContainer[Global___ReportRow]:
-        """At most 500."""
+        """At most 500 in a part of a stream."""
 
     @_builtins.property
     def total(self) -> Global___ReportRow:
@@ -212,6 +224,56 @@ class RunReportResponse(_message.Message):
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
 Global___RunReportResponse: _TypeAlias = RunReportResponse  # noqa: Y015
+
+@_typing.final
+class GetStatementRequest(_message.Message):
+    """Asks for the caller's statement."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    FROM_DATE_FIELD_NUMBER: _builtins.int
+    TO_DATE_FIELD_NUMBER: _builtins.int
+    from_date: _builtins.str
+    """The first site day, like 2026-07-01; empty for the first of `to_date`'s month."""
+    to_date: _builtins.str
+    """The last site day; empty for today."""
+    def __init__(
+        self,
+        *,
+        from_date: _builtins.str = ...,
+        to_date: _builtins.str = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["from_date", b"from_date", "to_date", b"to_date"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___GetStatementRequest: _TypeAlias = GetStatementRequest  # noqa: Y015
+
+@_typing.final
+class GetStatementResponse(_message.Message):
+    """A vendor's statement."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    STATEMENT_FIELD_NUMBER: _builtins.int
+    @_builtins.property
+    def statement(self) -> Global___RunReportResponse:
+        """The whole of it, in one part."""
+
+    def __init__(
+        self,
+        *,
+        statement: Global___RunReportResponse | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["statement", b"statement"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["statement", b"statement"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___GetStatementResponse: _TypeAlias = GetStatementResponse  # noqa: Y015
 
 @_typing.final
 class ReportColumn(_message.Message):
@@ -507,7 +569,7 @@ class PreviewCorrectionResponse(_message.Message):
     """Whether applying it would wait for a second person."""
     @_builtins.property
     def accounts(self) -> _containers.RepeatedCompositeFieldContainer[Global___AccountCorrection]:
-        """Those that would change, in order: at most 25."""
+        """Those that would change, in order: at most 20."""
 
     @_builtins.property
     def totals(self) -> Global___CorrectionTotals:
@@ -581,7 +643,7 @@ class ApplyCorrectionResponse(_message.Message):
     """From 1; 0 until the work has begun, and if there is nothing to correct."""
     @_builtins.property
     def accounts(self) -> _containers.RepeatedCompositeFieldContainer[Global___AccountCorrection]:
-        """Those just corrected: at most 25."""
+        """Those just corrected: at most 20."""
 
     @_builtins.property
     def approval(self) -> _approvals_pb2.Approval:

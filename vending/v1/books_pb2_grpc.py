@@ -40,6 +40,11 @@ class BooksServiceStub:
                 request_serializer=vending_dot_v1_dot_books__pb2.RunReportRequest.SerializeToString,
                 response_deserializer=vending_dot_v1_dot_books__pb2.RunReportResponse.FromString,
                 _registered_method=True)
+        self.GetStatement = channel.unary_unary(
+                '/vending.v1.BooksService/GetStatement',
+                request_serializer=vending_dot_v1_dot_books__pb2.GetStatementRequest.SerializeToString,
+                response_deserializer=vending_dot_v1_dot_books__pb2.GetStatementResponse.FromString,
+                _registered_method=True)
         self.PreviewCorrection = channel.unary_stream(
                 '/vending.v1.BooksService/PreviewCorrection',
                 request_serializer=vending_dot_v1_dot_books__pb2.PreviewCorrectionRequest.SerializeToString,
@@ -68,6 +73,13 @@ class BooksServiceServicer:
 
     def RunReport(self, request, context):
         """A report's rows, as at one moment. A node runs four reports and audits at a time.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
+    def GetStatement(self, request, context):
+        """A vendor's own statement, for at most 93 days.
         """
         context.set_code(grpc.StatusCode.UNIMPLEMENTED)
         context.set_details('Method not implemented!')
@@ -109,6 +121,11 @@ def add_BooksServiceServicer_to_server(servicer, server):
                     servicer.RunReport,
                     request_deserializer=vending_dot_v1_dot_books__pb2.RunReportRequest.FromString,
                     response_serializer=vending_dot_v1_dot_books__pb2.RunReportResponse.SerializeToString,
+            ),
+            'GetStatement': grpc.unary_unary_rpc_method_handler(
+                    servicer.GetStatement,
+                    request_deserializer=vending_dot_v1_dot_books__pb2.GetStatementRequest.FromString,
+                    response_serializer=vending_dot_v1_dot_books__pb2.GetStatementResponse.SerializeToString,
             ),
             'PreviewCorrection': grpc.unary_stream_rpc_method_handler(
                     servicer.PreviewCorrection,
@@ -159,6 +176,33 @@ class BooksService:
             '/vending.v1.BooksService/RunReport',
             vending_dot_v1_dot_books__pb2.RunReportRequest.SerializeToString,
             vending_dot_v1_dot_books__pb2.RunReportResponse.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def GetStatement(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/vending.v1.BooksService/GetStatement',
+            vending_dot_v1_dot_books__pb2.GetStatementRequest.SerializeToString,
+            vending_dot_v1_dot_books__pb2.GetStatementResponse.FromString,
             options,
             channel_credentials,
             insecure,

@@ -35,6 +35,8 @@ class BooksServiceStub:
     def __new__(cls, channel: _aio.Channel) -> BooksServiceAsyncStub: ...
     RunReport: _grpc.UnaryStreamMultiCallable[_books_pb2.RunReportRequest, _books_pb2.RunReportResponse]
     """A report's rows, as at one moment. A node runs four reports and audits at a time."""
+    GetStatement: _grpc.UnaryUnaryMultiCallable[_books_pb2.GetStatementRequest, _books_pb2.GetStatementResponse]
+    """A vendor's own statement, for at most 93 days."""
     PreviewCorrection: _grpc.UnaryStreamMultiCallable[_books_pb2.PreviewCorrectionRequest, _books_pb2.PreviewCorrectionResponse]
     """The dry run: what a correction would do to each account."""
     ApplyCorrection: _grpc.UnaryStreamMultiCallable[_books_pb2.ApplyCorrectionRequest, _books_pb2.ApplyCorrectionResponse]
@@ -53,6 +55,8 @@ class BooksServiceAsyncStub(BooksServiceStub):
     def __init__(self, channel: _aio.Channel) -> None: ...
     RunReport: _aio.UnaryStreamMultiCallable[_books_pb2.RunReportRequest, _books_pb2.RunReportResponse]  # type: ignore[assignment]
     """A report's rows, as at one moment. A node runs four reports and audits at a time."""
+    GetStatement: _aio.UnaryUnaryMultiCallable[_books_pb2.GetStatementRequest, _books_pb2.GetStatementResponse]  # type: ignore[assignment]
+    """A vendor's own statement, for at most 93 days."""
     PreviewCorrection: _aio.UnaryStreamMultiCallable[_books_pb2.PreviewCorrectionRequest, _books_pb2.PreviewCorrectionResponse]  # type: ignore[assignment]
     """The dry run: what a correction would do to each account."""
     ApplyCorrection: _aio.UnaryStreamMultiCallable[_books_pb2.ApplyCorrectionRequest, _books_pb2.ApplyCorrectionResponse]  # type: ignore[assignment]
@@ -74,6 +78,14 @@ class BooksServiceServicer(metaclass=_abc_1.ABCMeta):
         context: _ServicerContext,
     ) -> _typing.Union[_abc.Iterator[_books_pb2.RunReportResponse], _abc.AsyncIterator[_books_pb2.RunReportResponse]]:
         """A report's rows, as at one moment. A node runs four reports and audits at a time."""
+
+    @_abc_1.abstractmethod
+    def GetStatement(
+        self,
+        request: _books_pb2.GetStatementRequest,
+        context: _ServicerContext,
+    ) -> _typing.Union[_books_pb2.GetStatementResponse, _abc.Awaitable[_books_pb2.GetStatementResponse]]:
+        """A vendor's own statement, for at most 93 days."""
 
     @_abc_1.abstractmethod
     def PreviewCorrection(

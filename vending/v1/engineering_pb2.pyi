@@ -67,7 +67,7 @@ class MeterDetails(_message.Message):
     key_change_purchases: _builtins.int
     """How many more purchases will repeat them."""
     blocked: _builtins.bool
-    """Whether credit is refused."""
+    """Whether purchases and claims are refused."""
     block_reason: _builtins.str
     """Why it is blocked; may be empty."""
     replaced_by: _builtins.str

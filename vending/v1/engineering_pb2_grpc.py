@@ -265,14 +265,14 @@ class EngineeringServiceServicer:
         raise NotImplementedError('Method not implemented!')
 
     def BlockMeter(self, request, context):
-        """Stop all credit for a meter.
+        """Stop purchases and claims for a meter.
         """
         context.set_code(grpc.StatusCode.UNIMPLEMENTED)
         context.set_details('Method not implemented!')
         raise NotImplementedError('Method not implemented!')
 
     def UnblockMeter(self, request, context):
-        """Allow credit again.
+        """Allow purchases and claims again.
         """
         context.set_code(grpc.StatusCode.UNIMPLEMENTED)
         context.set_details('Method not implemented!')

@@ -62,9 +62,9 @@ class EngineeringServiceStub:
     ConfirmKeyChange: _grpc.UnaryUnaryMultiCallable[_engineering_pb2.ConfirmKeyChangeRequest, _engineering_pb2.ConfirmKeyChangeResponse]
     """Say that the meter has taken its key changes, so that receipts stop repeating them."""
     BlockMeter: _grpc.UnaryUnaryMultiCallable[_engineering_pb2.BlockMeterRequest, _engineering_pb2.BlockMeterResponse]
-    """Stop all credit for a meter."""
+    """Stop purchases and claims for a meter."""
     UnblockMeter: _grpc.UnaryUnaryMultiCallable[_engineering_pb2.UnblockMeterRequest, _engineering_pb2.UnblockMeterResponse]
-    """Allow credit again."""
+    """Allow purchases and claims again."""
     ReportFault: _grpc.UnaryUnaryMultiCallable[_engineering_pb2.ReportFaultRequest, _engineering_pb2.ReportFaultResponse]
     """Put a fault on the list. Sales go on."""
     CloseFault: _grpc.UnaryUnaryMultiCallable[_engineering_pb2.CloseFaultRequest, _engineering_pb2.CloseFaultResponse]
@@ -124,9 +124,9 @@ class EngineeringServiceAsyncStub(EngineeringServiceStub):
     ConfirmKeyChange: _aio.UnaryUnaryMultiCallable[_engineering_pb2.ConfirmKeyChangeRequest, _engineering_pb2.ConfirmKeyChangeResponse]  # type: ignore[assignment]
     """Say that the meter has taken its key changes, so that receipts stop repeating them."""
     BlockMeter: _aio.UnaryUnaryMultiCallable[_engineering_pb2.BlockMeterRequest, _engineering_pb2.BlockMeterResponse]  # type: ignore[assignment]
-    """Stop all credit for a meter."""
+    """Stop purchases and claims for a meter."""
     UnblockMeter: _aio.UnaryUnaryMultiCallable[_engineering_pb2.UnblockMeterRequest, _engineering_pb2.UnblockMeterResponse]  # type: ignore[assignment]
-    """Allow credit again."""
+    """Allow purchases and claims again."""
     ReportFault: _aio.UnaryUnaryMultiCallable[_engineering_pb2.ReportFaultRequest, _engineering_pb2.ReportFaultResponse]  # type: ignore[assignment]
     """Put a fault on the list. Sales go on."""
     CloseFault: _aio.UnaryUnaryMultiCallable[_engineering_pb2.CloseFaultRequest, _engineering_pb2.CloseFaultResponse]  # type: ignore[assignment]
@@ -267,7 +267,7 @@ class EngineeringServiceServicer(metaclass=_abc_1.ABCMeta):
         request: _engineering_pb2.BlockMeterRequest,
         context: _ServicerContext,
     ) -> _typing.Union[_engineering_pb2.BlockMeterResponse, _abc.Awaitable[_engineering_pb2.BlockMeterResponse]]:
-        """Stop all credit for a meter."""
+        """Stop purchases and claims for a meter."""
 
     @_abc_1.abstractmethod
     def UnblockMeter(
@@ -275,7 +275,7 @@ class EngineeringServiceServicer(metaclass=_abc_1.ABCMeta):
         request: _engineering_pb2.UnblockMeterRequest,
         context: _ServicerContext,
     ) -> _typing.Union[_engineering_pb2.UnblockMeterResponse, _abc.Awaitable[_engineering_pb2.UnblockMeterResponse]]:
-        """Allow credit again."""
+        """Allow purchases and claims again."""
 
     @_abc_1.abstractmethod
     def ReportFault(
