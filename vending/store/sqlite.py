@@ -40,6 +40,8 @@ _UNAVAILABLE = {
 _DUPLICATE = {sqlite3.SQLITE_CONSTRAINT_PRIMARYKEY, sqlite3.SQLITE_CONSTRAINT_UNIQUE}
 
 sqlite3.register_adapter(date, date.isoformat)
+# It changes nothing, but spares sqlite3 a slow search for an adapter at every NULL that it binds.
+sqlite3.register_adapter(type(None), {None: None}.get)
 
 
 class Sqlite:
