@@ -13,6 +13,7 @@ from vending.operations.sale_batch import Order, sell_all
 from vending.refusals import Overloaded, Refusal
 from vending.store.database import Database
 
+MAX_BATCH = 256
 MAX_WAITING_PER_VENDOR = 512
 MAX_WAITING = 1024
 ALWAYS_ADMITTED_PER_VENDOR = 8
@@ -27,7 +28,6 @@ class _Waiting(NamedTuple):
 
 class SaleQueue:
     def __init__(self, database: Database, mint: Mint) -> None:
-        self.batch_limit = 256
         self.waiting = 0
         self.batches = 0
         self._database = database
@@ -69,7 +69,7 @@ class SaleQueue:
     def _take(self) -> list[_Waiting]:
         batch: list[_Waiting] = []
         too_old = monotonic() - MAX_WAIT_SECONDS
-        while self.waiting and len(batch) < self.batch_limit:
+        while self.waiting and len(batch) < MAX_BATCH:
             vendor = next(iter(self._by_vendor))
             queue = self._by_vendor.pop(vendor)
             waiting = queue.popleft()

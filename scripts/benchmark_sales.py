@@ -1,0 +1,158 @@
+"""Durable sales a second, as ratios from one run. It exits 1 if a figure misses its mark.
+
+TLS, authentication, the log, the ledger, the audit trail and durable commits are all on, and one
+vendor makes every sale. The caller shares the machine with the node and the database.
+"""
+
+import argparse
+import statistics
+import sys
+import tempfile
+from collections.abc import AsyncIterator, Awaitable, Callable
+from contextlib import AsyncExitStack, asynccontextmanager
+from pathlib import Path
+from typing import NamedTuple
+
+import uvloop
+from sales_load import Caller, median_seconds, per_second, seconds_at_rate
+from sales_site import make_site, node
+
+sys.path.append(str(Path(__file__).resolve().parents[1]))
+from tests.support.postgres import Cluster
+
+IN_FLIGHT = 128
+METERS = 100_000
+PAST_SALES = 300_000
+ARRIVALS_PER_SECOND = 500
+Trial = Callable[[], Awaitable[float]]
+
+
+class Figure(NamedTuple):
+    name: str
+    value: float
+    behind: str
+    least: float | None = None
+    most: float | None = None
+
+    @property
+    def missed(self) -> bool:
+        return self.value < (self.least or 0) or (self.most is not None and self.value > self.most)
+
+    def __str__(self) -> str:
+        mark = f">= {self.least}" if self.least else f"<= {self.most}" if self.most else ""
+        return (
+            f"{self.name:<46}{self.value:>8.2f}  {mark:<8}{'MISSED' * self.missed:<7}{self.behind}"
+        )
+
+
+async def compare(first: Trial, second: Trial, rounds: int) -> tuple[float, float, float]:
+    """The median ratio, and each side's median. They take turns, after a round to warm up."""
+    pairs = [(await first(), await second()) for _ in range(rounds + 1)][1:]
+    firsts, seconds = zip(*pairs, strict=True)
+    ratio = statistics.median(a / b for a, b in pairs)
+    return ratio, statistics.median(firsts), statistics.median(seconds)
+
+
+@asynccontextmanager
+async def calling(path: Path, meters: int, max_batch: int = 0) -> AsyncIterator[Caller]:
+    with node(path, max_batch) as process:
+        caller = Caller(process, meters)
+        async with caller.channel:
+            yield caller
+
+
+def selling(caller: Caller, count: int = 10_000) -> Trial:
+    return lambda: per_second(caller.sales(count), IN_FLIGHT)
+
+
+async def against_empty(name: str, caller: Caller, least: float, rounds: int) -> Figure:
+    ratio, sales, empty = await compare(
+        selling(caller), lambda: per_second(caller.empty_calls(15_000), IN_FLIGHT), rounds
+    )
+    return Figure(
+        f"{name}: sales / empty calls", ratio, f"{sales:,.0f} / {empty:,.0f} a second", least
+    )
+
+
+async def at_fixed_rate(name: str, caller: Caller) -> Figure:
+    times = await seconds_at_rate(caller.sales(20 * ARRIVALS_PER_SECOND), ARRIVALS_PER_SECOND)
+    return Figure(
+        f"{name}: 99th percentile at {ARRIVALS_PER_SECOND} a second, ms",
+        times[len(times) * 99 // 100] * 1000,
+        f"median {statistics.median(times) * 1000:.1f} ms, slowest {times[-1] * 1000:.0f} ms",
+    )
+
+
+async def sqlite(folder: Path, rounds: int) -> AsyncIterator[Figure]:
+    path = await site(folder / "small", METERS, PAST_SALES)
+    async with calling(path, METERS) as shared, calling(path, METERS, max_batch=1) as single:
+        yield await against_empty("SQLite", shared, 0.35, rounds)
+        ratio, many, one = await compare(selling(shared), selling(single, 1000), rounds)
+        behind = f"{many:,.0f} / {one:,.0f} a second"
+        yield Figure("SQLite: shared / a transaction per sale", ratio, behind, least=8)
+        ratio, sale, empty = await compare(
+            lambda: median_seconds(shared.sales(300)),
+            lambda: median_seconds(shared.empty_calls(1000)),
+            rounds,
+        )
+        behind = f"{sale * 1000:.2f} / {empty * 1000:.2f} ms"
+        yield Figure("SQLite: a lone sale's time / an empty call's", ratio, behind, most=10)
+        yield await at_fixed_rate("SQLite", shared)
+
+
+async def postgres(folder: Path, rounds: int) -> AsyncIterator[Figure]:
+    async with AsyncExitStack() as stack:
+        cluster = stack.enter_context(Cluster(durable=True))
+        path = Path(stack.enter_context(tempfile.TemporaryDirectory(dir=folder))) / "site"
+        await site(path, METERS, PAST_SALES, cluster.create_database())
+        caller = await stack.enter_async_context(calling(path, METERS))
+        yield await against_empty("PostgreSQL", caller, 0.25, rounds)
+        yield await at_fixed_rate("PostgreSQL", caller)
+
+
+async def scale(folder: Path, rounds: int) -> AsyncIterator[Figure]:
+    # Not the other part's site, which has grown by the sales made on it.
+    tenth = await site(folder / "tenth", METERS, PAST_SALES)
+    whole = await site(folder / "whole", METERS * 10, PAST_SALES * 10)
+    async with calling(tenth, METERS) as small, calling(whole, METERS * 10) as large:
+        ratio, at_large, at_small = await compare(selling(large), selling(small), rounds)
+        behind = f"{at_large:,.0f} / {at_small:,.0f} a second"
+        yield Figure("SQLite: 1M meters and 3M sales / a tenth", ratio, behind, least=0.8)
+        yield Figure("A node's peak memory at that size, MB", large.peak_megabytes(), "", most=250)
+
+
+async def site(path: Path, meters: int, sales: int, database: str | None = None) -> Path:
+    if not path.exists():
+        print(f"Making {meters:,} meters and {sales:,} past sales...", file=sys.stderr)
+        await make_site(path, meters, sales, database)
+    return path
+
+
+PARTS = {"sqlite": sqlite, "postgres": postgres, "scale": scale}
+
+
+async def run(parts: list[str], folder: Path, rounds: int) -> int:
+    missed = False
+    for part in parts:
+        async for figure in PARTS[part](folder, rounds):
+            print(figure, flush=True)
+            missed |= figure.missed
+    return int(missed)
+
+
+def main() -> int:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--only", choices=PARTS, action="append", help="leave out the other parts")
+    parser.add_argument(
+        "--keep", type=Path, metavar="DIR", help="make the sites here, or reuse them"
+    )
+    parser.add_argument("--rounds", type=int, default=5)
+    given = parser.parse_args()
+    with tempfile.TemporaryDirectory() as scratch:
+        folder = given.keep or Path(scratch)
+        folder.mkdir(exist_ok=True)
+        return uvloop.run(run(given.only or list(PARTS), folder, given.rounds))
+
+
+if __name__ == "__main__":
+    sys.exit(main())
