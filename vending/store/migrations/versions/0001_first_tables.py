@@ -622,13 +622,14 @@ def upgrade() -> None:
     op.create_index("ix_meters_account", "meters", ["account"])
     op.create_table(
         "payments",
+        sa.Column("key", TEXT, nullable=False),
         sa.Column("reference", TEXT, nullable=False),
         sa.Column("account", TEXT, nullable=False),
         sa.Column("amount_cents", NUMBER, nullable=False),
         sa.Column("paid_ms", NUMBER, nullable=False),
         sa.Column("imported_ms", NUMBER, nullable=False),
         sa.Column("unapplied_cents", NUMBER, nullable=False),
-        sa.PrimaryKeyConstraint("reference", name="pk_payments"),
+        sa.PrimaryKeyConstraint("key", name="pk_payments"),
         sa.ForeignKeyConstraint(["account"], ["accounts.number"], name="fk_payments_account"),
         sqlite_with_rowid=False,
     )
