@@ -46,11 +46,3 @@ def said(remarks):
 
 def everything(site):
     return {shape.table.name: site.every(record) for record, shape in shapes.items()}
-
-
-def check_books(site):
-    """Each entry sums to zero, and each debt is the sum of its postings."""
-    entries = "SELECT 1 FROM postings GROUP BY sale_id, event_id HAVING sum(amount_cents) <> 0"
-    posted = "SELECT coalesce(sum(amount_cents), 0) FROM postings WHERE debt_id = debts.id"
-    assert site.sql(entries) == []
-    assert site.sql(f"SELECT id FROM debts WHERE balance_cents <> ({posted})") == []

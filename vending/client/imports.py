@@ -13,6 +13,7 @@ from typing import IO
 from uuid import uuid4
 
 from vending.client.clients import AsyncClient, Client
+from vending.v1.admin_pb2 import WhoAmIRequest
 from vending.v1.imports_pb2 import (
     ImportFileRequest,
     ImportFileResponse,
@@ -31,6 +32,8 @@ def import_file(
     client: Client, options: ImportOptions, file: IO[bytes], on_progress: OnProgress | None = None
 ) -> ImportReport:
     """Send the whole of a seekable file. The size and an empty request id are filled in."""
+    # An upload is sent only once, so a call that is tried again finds a node that answers.
+    client.admin.WhoAmI(WhoAmIRequest())
     report = ImportReport()
     for response in client.imports.ImportFile(_parts(options, file)):
         _take(response, report, on_progress)
@@ -43,6 +46,7 @@ async def import_file_async(
     file: IO[bytes],
     on_progress: OnProgress | None = None,
 ) -> ImportReport:
+    await client.admin.WhoAmI(WhoAmIRequest())
     report = ImportReport()
     async for response in client.imports.ImportFile(_parts(options, file)):
         _take(response, report, on_progress)

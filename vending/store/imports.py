@@ -10,6 +10,7 @@ from vending.domain.tokens import TokenKind
 from vending.store.reader import Connection
 from vending.store.tables.back_office import payment_shares, payments
 from vending.store.tables.core import accounts, meters, postings, tokens
+from vending.store.tables.tills import cancellations
 
 
 async def meters_given(
@@ -31,7 +32,8 @@ async def recoveries_since(
     at_tills = sa.select(postings.c.debt_id, postings.c.at_ms, -postings.c.amount_cents).where(
         postings.c.debt_id.in_(debt_ids),
         postings.c.at_ms + 0 >= since_ms,
-        (postings.c.sale_id + 0).is_not(None),
+        (postings.c.sale_id + 0).is_not(None)
+        | postings.c.event_id.in_(sa.select(cancellations.c.event_id)),
     )
     shares = payment_shares.c
     direct = sa.select(shares.debt_id, shares.paid_ms, shares.amount_cents).where(
@@ -43,15 +45,15 @@ async def recoveries_since(
     return found
 
 
-async def unapplied_references(
+async def unapplied_payment_keys(
     db: Connection, account_numbers: Collection[str], since_ms: int
 ) -> list[str]:
-    waiting = sa.select(payments.c.reference).where(
+    waiting = sa.select(payments.c.key).where(
         payments.c.account.in_(account_numbers),
         payments.c.unapplied_cents > 0,
         payments.c.paid_ms >= since_ms,
     )
-    return [reference for (reference,) in await db.rows(waiting)]
+    return [key for (key,) in await db.rows(waiting)]
 
 
 def indigent_accounts(db: Connection, tariff_ids: Collection[str]) -> AsyncIterator[list[Account]]:

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 from vending.domain.debts import Debt, DebtKind
 from vending.domain.imports.payments import Payment, share_out
-from vending.domain.imports.plan import Change, Plan, RowError, differences
+from vending.domain.imports.plan import Change, Plan, RowError, differences, reference_key
 from vending.domain.ledger import Leg
 from vending.domain.time import Moment
 from vending.money import rand
@@ -52,19 +52,24 @@ class Owing(NamedTuple):
     debts: Sequence[Debt]
     filed: Mapping[int, FiledDebt]
     recoveries: Mapping[int, Sequence[tuple[int, int]]]
-    """By debt: when the customer paid, and how many cents. A reversal is negative."""
+    """By debt: when the customer paid, and how many cents. A cancellation is negative."""
     unapplied: Iterable[Payment]
+
+
+def identity(account: str, kind: DebtKind | None, reference: str | None) -> str:
+    """Which debt a row is about."""
+    return f"{account}\n{kind or 'arrears'}\n{reference_key(reference or '')}"
 
 
 def plan_arrears(
     plan: Plan, rows: Iterable[ArrearsRow], owing: Owing, columns: Collection[str], now: Moment
 ) -> None:
     """Plan one account's rows. Terms that have no column in the file stay as they are."""
-    stored = {(debt.kind, debt.reference): debt for debt in owing.debts}
+    stored = {identity(debt.account, debt.kind, debt.reference): debt for debt in owing.debts}
     debts = {debt.id: debt for debt in owing.debts}
     newly_dated, filings = False, []
     for row in rows:
-        old = stored.get((row.kind or "arrears", row.reference or ""))
+        old = stored.get(identity(row.account, row.kind, row.reference))
         if row.as_at_ms is not None and row.as_at_ms > now.ms + CLOCK_SKEW_MS:
             message = "The time is in the future; give the time when the balance was taken."
             plan.errors.append((row.row, RowError("as_at", message)))
@@ -77,9 +82,12 @@ def plan_arrears(
             debts[debt.id] = debt
             filings.append(filed)
             newly_dated |= debt.as_at_ms != (old and old.as_at_ms)
-    # Their file came first, and found nothing owed.
-    for payment in owing.unapplied if newly_dated else ():
-        plan.keep(payment, share_out(plan, payment, debts, "billing", now))
+    if newly_dated:
+        # Payments whose file came first, and found less owed than they paid.
+        dated = {debt.id: debt for debt in debts.values() if debt.as_at_ms}
+        for payment in owing.unapplied:
+            plan.keep(payment, share_out(plan, payment, dated, "billing", now))
+        debts |= dated
     before = {debt.id: debt for debt in owing.debts}
     for debt in debts.values():
         plan.keep(before.get(debt.id), debt)

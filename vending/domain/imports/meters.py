@@ -51,7 +51,9 @@ class MeterPlanner:
 
     def add(self, row: MeterRow) -> None:
         meter = self._keyed(row, row.sgc, row.krn, row.base_year, row.ea, row.ken)
-        self._plan.new.append(meter if row.last_tid is None else self._with_tid(row, meter))
+        if row.last_tid is not None:
+            meter = self._with_tid(row, meter)
+        self._plan.new_meters.append(meter)
 
     def revise(self, row: MeterRow, old: Meter, *, rekeyed_here: bool) -> bool:
         """Says whether the meter changed."""

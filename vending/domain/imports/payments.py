@@ -3,8 +3,8 @@
 from collections.abc import Iterable, Mapping, Sequence
 from typing import NamedTuple
 
-from vending.domain.debts import Debt, allocate
-from vending.domain.imports.plan import Change, Plan, RowError
+from vending.domain.debts import Debt, allocate, blocks_sales
+from vending.domain.imports.plan import Change, Plan, RowError, reference_key
 from vending.domain.ledger import Book, Leg
 from vending.domain.time import Moment
 from vending.money import rand
@@ -21,6 +21,8 @@ class PaymentRow(NamedTuple):
 
 
 class Payment(NamedTuple):
+    key: str
+    """Its `reference_key`."""
     reference: str
     account: str
     amount_cents: int
@@ -51,7 +53,7 @@ def plan_payments(
     debts = {debt.id: debt for debt in stored_debts}
     for row in rows:
         try:
-            _plan_payment(plan, row, debts, earlier.get(row.reference), now)
+            _plan_payment(plan, row, debts, earlier.get(reference_key(row.reference)), now)
         except RowError as error:
             plan.errors.append((row.row, error))
     for debt in stored_debts:
@@ -62,8 +64,11 @@ def share_out(
     plan: Plan, payment: Payment, debts: dict[int, Debt], source: Book, now: Moment
 ) -> Payment:
     """Take what is left of a payment off `debts`. Its money is in the book `source`."""
-    included = _is_in_a_balance(payment, debts.values())
-    shares = [] if included else allocate(debts.values(), payment.unapplied_cents, now.day)
+    takers = [debt for debt in debts.values() if not _is_later(debt, payment)]
+    if len(takers) < len(debts):
+        # The payment is in a later balance already. It still lifts a block that is older.
+        takers = [debt for debt in takers if blocks_sales(debt, now.day)]
+    shares = allocate(takers, payment.unapplied_cents, now.day)
     legs = []
     for debt, cents in shares:
         debts[debt.id] = debt
@@ -87,9 +92,9 @@ def share_out(
     return payment._replace(unapplied_cents=left_cents)
 
 
-def _is_in_a_balance(payment: Payment, debts: Iterable[Debt]) -> bool:
-    """Whether the billing system has sent a balance from after the payment."""
-    return any(debt.as_at_ms and debt.as_at_ms > payment.paid_ms for debt in debts)
+def _is_later(debt: Debt, payment: Payment) -> bool:
+    """Whether the billing system took this debt's balance after the payment."""
+    return debt.as_at_ms is not None and debt.as_at_ms > payment.paid_ms
 
 
 def _plan_payment(
@@ -108,15 +113,18 @@ def _plan_payment(
     if row.paid_ms and row.paid_ms >= now.ms + _DAY_MS:
         raise RowError("paid_on", "The date is in the future; give the day of the payment.")
     paid_ms = min(row.paid_ms or now.ms, now.ms)
-    payment = Payment(
-        row.reference, row.account, row.amount_cents, paid_ms, now.ms, row.amount_cents
-    )
+    key, cents = reference_key(row.reference), row.amount_cents
+    payment = Payment(key, row.reference, row.account, cents, paid_ms, now.ms, cents)
     payment = share_out(plan, payment, debts, "bank", now)
     plan.new.append(payment)
     plan.counts["added"] += 1
-    if _is_in_a_balance(payment, debts.values()):
-        message = "An imported balance is from after this payment, so it is not taken off again."
+    if not payment.unapplied_cents:
+        return
+    left = rand(payment.unapplied_cents)
+    if any(_is_later(debt, payment) for debt in debts.values()):
+        message = (
+            f"A balance from after this payment was imported, so {left} is not taken off again."
+        )
         plan.note("already in a balance", row.row, "paid_on", message)
-    elif payment.unapplied_cents:
-        message = f"{rand(payment.unapplied_cents)} of this is more than the account owes here."
-        plan.note("overpaid", row.row, "amount", message)
+    else:
+        plan.note("overpaid", row.row, "amount", f"{left} of this is more than the account owes.")

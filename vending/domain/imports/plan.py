@@ -4,6 +4,7 @@ from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any, NamedTuple
 
+from vending.domain.accounts import Meter
 from vending.domain.ledger import Leg
 
 Record = tuple[Any, ...]
@@ -53,6 +54,8 @@ class Plan:
         self.counts: Counter[str] = Counter()
         """Rows that are "added", "changed" or "unchanged", and accounts that are "dropped"."""
         self.new: list[Record] = []
+        self.new_meters: list[Meter] = []
+        """Apart from the other new records, since they may be stored after them."""
         self.updated: list[Record] = []
         self.moved: set[str] = set()
         """The updated accounts that were brought up to date, for a change of tariff or size."""
@@ -76,6 +79,11 @@ def unknown_account(number: str) -> RowError:
         "account",
         f"There is no account {number}; check its leading zeros, or import its meter first.",
     )
+
+
+def reference_key(reference: str) -> str:
+    """The same for a reference after a spreadsheet has dropped its zeros, or a clerk its case."""
+    return reference.lstrip("0") if reference.isdigit() else reference.upper()
 
 
 def differences(before: Record, after: Any, fields: Sequence[str]) -> dict[str, object]:

@@ -7,6 +7,8 @@ from operator import itemgetter
 from typing import Any, Literal, NamedTuple
 
 import sts_sim
+from vending.domain.imports import arrears
+from vending.domain.imports.plan import reference_key
 from vending.domain.time import month_of, to_ms
 from vending.money import MAX_CENTS
 from vending.tabular import BadCell, Column, Limits, cells
@@ -148,7 +150,7 @@ def _arrears(zone: tzinfo) -> Format:
     sentence = "Row {} is this account's debt of this kind too; give each a reference of its own."
     return Format(
         columns,
-        lambda row: f"{row[0]}\n{row[1] or 'arrears'}\n{row[2] or ''}",
+        lambda row: arrears.identity(*row[:3]),
         ("reference", sentence),
     )
 
@@ -175,7 +177,7 @@ def _payments(zone: tzinfo) -> Format:
         _optional("paid_on", paid, "date", "payment date", "date paid", "paid at", "datum"),
     ]
     sentence = "Row {} has this reference too; give each payment a reference of its own."
-    return Format(columns, itemgetter(1), ("reference", sentence))
+    return Format(columns, lambda row: reference_key(row[1]), ("reference", sentence))
 
 
 _FORMATS = {"meters": _meters, "arrears": _arrears, "indigent": _indigent, "payments": _payments}

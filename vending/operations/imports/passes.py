@@ -5,9 +5,10 @@ import pickle
 from collections import Counter
 from collections.abc import AsyncGenerator
 from functools import partial
+from operator import itemgetter
 
 from vending.domain.access import Credential
-from vending.domain.accounts import Account
+from vending.domain.accounts import Account, Meter
 from vending.domain.imports.plan import DropOff, Missing, Plan, RowError
 from vending.operations.act import Act
 from vending.operations.customers import save_account
@@ -17,6 +18,9 @@ from vending.operations.service import Service
 from vending.refusals import ImportInterrupted
 from vending.store.transaction import Transaction
 from vending.tabular import Remark
+
+_METERS_SORTED = 60_000
+_METERS_WRITTEN = 2500
 
 
 class Passes:
@@ -49,10 +53,19 @@ class Passes:
 
     async def write(self, caller: Credential) -> AsyncGenerator[int, None]:
         """A transaction for each batch, so that sales take their turns in between."""
+        write, meters = self._service.database.write, list[Meter]()
         for done, (batch, expected) in enumerate(self._to_write.items(), 1):
-            work = partial(self._write, caller, self._spool[batch])
-            self.counts.update(await self._service.database.write(work))
+            plan = await write(partial(self._write, caller, self._spool[batch]))
+            self.counts.update(plan.counts)
             self.counts.subtract(expected)
+            meters += plan.new_meters
+            # Batches are in the order of accounts, in which each meter would land on a page of
+            # its own. Sorting many batches' meters together writes a fifth of the pages.
+            if len(meters) >= _METERS_SORTED or done == len(self._to_write):
+                meters.sort(key=itemgetter(0))
+                for start in range(0, len(meters), _METERS_WRITTEN):
+                    await write(partial(_add_meters, meters[start : start + _METERS_WRITTEN]))
+                meters.clear()
             yield 100 * done // len(self._to_write)
 
     async def _check(self, batch: int) -> None:
@@ -62,7 +75,7 @@ class Passes:
             await self._planner.plan(db, self._spool[batch], plan)
         self.counts.update(plan.counts)
         self.drop_offs += plan.drop_offs
-        if plan.new or plan.updated:
+        if plan.new or plan.new_meters or plan.updated:
             self._to_write[batch] = plan.counts
         for note in plan.notes:
             self.report.note(*note)
@@ -78,16 +91,12 @@ class Passes:
             self._said.add(message)
         self.report.error(row, error.column, message)
 
-    async def _write(self, caller: Credential, rows: Rows, tx: Transaction) -> Counter[str]:
+    async def _write(self, caller: Credential, rows: Rows, tx: Transaction) -> Plan:
         # Planned again under locks: sales have gone on since the check.
         plan = Plan(tx.next_id)
         await self._planner.plan(tx, rows, plan)
         for row, error in plan.errors:
-            remark = Remark(row, error.column, str(error))
-            raise ImportInterrupted(
-                "The site changed while the file was being written, so the import stopped part "
-                f"way: mend this, and run it again to finish. {remark}"
-            )
+            raise _interrupted(Remark(row, error.column, str(error)))
         for record in plan.new:
             tx.add(record)
         for record in plan.updated:
@@ -98,4 +107,20 @@ class Passes:
         act = Act(tx, caller, self._service)
         for action, account, details, legs in plan.changes:
             act.post(act.record(action, account, account=account, **details), *legs)
-        return plan.counts
+        return plan
+
+
+async def _add_meters(meters: list[Meter], tx: Transaction) -> None:
+    taken = {one.number: one.account for one in await tx.find(Meter, [m.number for m in meters])}
+    for meter in meters:
+        if meter.number not in taken:
+            tx.add(meter)
+        elif taken[meter.number] != meter.account:
+            raise _interrupted(f"Meter {meter.number} is now on account {taken[meter.number]}.")
+
+
+def _interrupted(cause: object) -> ImportInterrupted:
+    return ImportInterrupted(
+        "The site changed while the file was being written, so the import stopped part way: "
+        f"mend this, and run it again to finish. {cause}"
+    )

@@ -13,10 +13,10 @@ from vending.domain.accounts import Account, Meter
 from vending.domain.debts import Debt
 from vending.domain.imports import accounts, meters
 from vending.domain.imports.accounts import AccountPlanner, FiledAccount
-from vending.domain.imports.arrears import ArrearsRow, FiledDebt, Owing, plan_arrears
+from vending.domain.imports.arrears import ArrearsRow, FiledDebt, Owing, identity, plan_arrears
 from vending.domain.imports.meters import MeterPlanner, MeterRow
 from vending.domain.imports.payments import Payment, PaymentRow, plan_payments
-from vending.domain.imports.plan import Plan, RowError, unknown_account
+from vending.domain.imports.plan import Plan, RowError, reference_key, unknown_account
 from vending.domain.imports.register import Register, RegisterPlanner, RegisterRow, Registration
 from vending.domain.imports.tariffs import has_free_units
 from vending.store import imports as queries
@@ -95,8 +95,12 @@ class Arrears(Planner):
         filed = await _load(db, FiledDebt, debts)
         recoveries, waiting = {}, []
         if times := [row.as_at_ms for row in typed if row.as_at_ms is not None]:
-            recoveries = await queries.recoveries_since(db, debts.keys(), min(times))
-            waiting = await queries.unapplied_references(db, known.keys(), min(times))
+            named = {identity(row.account, row.kind, row.reference) for row in typed}
+            ids = [
+                d.id for d in debts.values() if identity(d.account, d.kind, d.reference) in named
+            ]
+            recoveries = await queries.recoveries_since(db, ids, min(times))
+            waiting = await queries.unapplied_payment_keys(db, known.keys(), min(times))
         owed = _per_account(debts.values())
         unapplied = _per_account((await _load(db, Payment, waiting)).values())
         for number, group in _of_known_accounts(typed, known, plan):
@@ -109,7 +113,7 @@ class Payments(Planner):
         typed = _typed(PaymentRow, rows)
         known = await _load(db, Account, [row.account for row in typed])
         owed = _per_account((await _load(db, Debt, known, by="account")).values())
-        earlier = await _load(db, Payment, [row.reference for row in typed])
+        earlier = await _load(db, Payment, [reference_key(row.reference) for row in typed])
         for number, group in _of_known_accounts(typed, known, plan):
             plan_payments(plan, group, owed[number], earlier, db.now)
 

@@ -6,6 +6,7 @@ import json
 
 import pytest
 
+from tests.support.books import findings
 from tests.support.imports import (
     METERS_HEADER,
     counts,
@@ -37,16 +38,19 @@ FIVE = [METERS_HEADER, *map(meter_line, range(1, 6))]
 
 @pytest.fixture
 def between_batches(monkeypatch):
-    """Makes batches of two rows, and awaits `step(database)` before the second is written."""
+    """Makes batches of two rows, and awaits `step(database)` before the `turn`th transaction.
+
+    The first records the start. For FIVE, three with accounts follow, and one with the meters.
+    """
     monkeypatch.setattr(reading, "BATCH_ROWS", 2)
 
-    def arrange(site, step):
+    def arrange(site, step, turn=3):
         database = site.node.service.database
         write, calls = database.write, []
 
         async def write_after_step(work, **options):
             calls.append(work)
-            if len(calls) == 3:  # The first records that the import has started.
+            if len(calls) == turn:
                 await step(database)
             return await write(work, **options)
 
@@ -73,25 +77,28 @@ def test_a_repeated_request_gets_its_first_answer_and_a_reused_id_is_refused(sql
     assert len(json.loads(finished.details)["sha256"]) == 64
 
 
-def test_an_interrupted_import_is_finished_by_running_it_again(site, between_batches):
+@pytest.mark.parametrize(("turn", "left"), [(3, (5, 0, 0)), (6, (0, 0, 5))])
+def test_an_interrupted_import_is_finished_by_running_it_again(site, between_batches, turn, left):
     async def fail(_):
         raise DatabaseUnavailable("The power failed.")
 
-    between_batches(site, fail)
+    between_batches(site, fail, turn)
     with pytest.raises(DatabaseUnavailable):
         send(site, "meters", *FIVE, request_id="july")
-    assert counts(imported(site, "meters", *FIVE, request_id="july")) == (3, 0, 2)
-    assert len(site.every(Meter)) == 5
+    assert counts(imported(site, "meters", *FIVE, request_id="july")) == left
+    assert [meter.account for meter in site.every(Meter)] == ["A1", "A2", "A3", "A4", "A5"]
+    assert findings(site) == []
 
 
-def test_a_row_that_goes_wrong_after_the_check_stops_the_import(sqlite_site, between_batches):
+@pytest.mark.parametrize("turn", [3, 5])
+def test_a_row_that_goes_wrong_after_the_check_stops_the_import(sqlite_site, between_batches, turn):
     theirs = sqlite_site.get(Meter, sqlite_site.add_meter())._replace(number=meter_number(4))
 
     async def take_the_meter(database):
         await database.write(lambda tx: tx.put(theirs))
 
-    between_batches(sqlite_site, take_the_meter)
-    with pytest.raises(ImportInterrupted, match="row 5, column account"):
+    between_batches(sqlite_site, take_the_meter, turn)
+    with pytest.raises(ImportInterrupted, match=f"on account {theirs.account}"):
         send(sqlite_site, "meters", *FIVE)
     assert sqlite_site.get(Meter, meter_number(3)) is None
 
@@ -158,14 +165,15 @@ def test_only_an_administrator_imports(sqlite_site):
             send(sqlite_site, "meters", *FIVE, client=client)
 
 
-def test_the_async_client_imports_too(sqlite_site):
-    folder, file = sqlite_site.folder, io.BytesIO("\n".join(FIVE).encode())
-    key = folder.admin_key_file.read_text().strip()
+def test_the_async_client_finds_a_live_node_and_hears_an_early_refusal(sqlite_site, tmp_path):
+    key, ca = sqlite_site.folder.admin_key_file.read_text().strip(), sqlite_site.folder.ca_file
+    nodes = [f"unix:{tmp_path}/stopped", sqlite_site.node.address]
 
-    async def upload():
-        async with AsyncClient(sqlite_site.node.address, key, ca=folder.ca_file) as client:
-            return await import_file_async(
-                client, pb.ImportOptions(kind=pb.IMPORT_KIND_METERS), file
-            )
+    async def upload(content, **options):
+        options = pb.ImportOptions(kind=pb.IMPORT_KIND_METERS, **options)
+        async with AsyncClient(nodes, key, ca=ca) as client:
+            return await import_file_async(client, options, io.BytesIO(content))
 
-    assert run(upload()).added == 5
+    assert run(upload("\n".join(FIVE).encode())).added == 5
+    with pytest.raises(InvalidRequest, match="not an encoding"):
+        run(upload(b"x" * 10**7, encoding="zip"))

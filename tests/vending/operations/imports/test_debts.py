@@ -2,9 +2,12 @@
 
 import pytest
 
-from tests.support.imports import check_books, counts, everything, imported, places, said, send
+from tests.support.books import findings
+from tests.support.imports import counts, everything, imported, places, said, send
 from vending.domain.debts import Debt
 from vending.refusals import FixedChargesInArrears
+from vending.v1.approvals_pb2 import ApproveRequest
+from vending.v1.sales_pb2 import CancelSaleRequest
 
 ARREARS = "account,kind,balance,percent,due_on,agreement"
 PAYMENTS = "account,reference,amount,paid_on"
@@ -16,7 +19,7 @@ def owing(site, balance="1000", **options):
 
 
 def balances(site):
-    check_books(site)
+    assert findings(site) == []
     return [debt.balance_cents for debt in site.every(Debt)]
 
 
@@ -46,6 +49,16 @@ def test_what_was_recovered_after_the_as_at_time_is_not_charged_again(site):
     assert counts(owing(site, "1070", as_at="2026-07-20 11:59")) == (0, 0, 1)
     assert "A later balance" in said(owing(site, as_at="2026-07-01").notes)
     assert balances(site) == [101000]
+
+
+def test_a_cancelled_sale_has_recovered_nothing(site):
+    meter = site.add_meter(account="A1")
+    owing(site)
+    cancel = CancelSaleRequest(receipt_number=site.buy(meter, 10000).receipt_number, reason="Slip")
+    approval_id = site.supervisor.sales.CancelSale(cancel).approval.approval_id
+    site.admin.approvals.Approve(ApproveRequest(approval_id=approval_id))
+    owing(site, "1100", as_at="2026-07-15")
+    assert balances(site) == [110000]
 
 
 def test_a_new_balance_with_no_as_at_time_says_what_it_assumes(sqlite_site):
@@ -137,6 +150,23 @@ def test_a_payment_counts_once_whichever_file_comes_first(
     assert sqlite_site.sql(
         "SELECT sum(amount_cents) FROM postings WHERE book = 'bank' AND amount_cents < 1e6"
     ) == [(20000,)]
+
+
+def test_a_payment_lifts_an_older_block_beside_a_later_balance(sqlite_site):
+    sqlite_site.add_meter(account="A1")
+    imported(sqlite_site, "arrears", ARREARS, OVERDUE, as_at="2026-07-01")
+    owing(sqlite_site, as_at="2026-07-14")
+    report = imported(sqlite_site, "payments", PAYMENTS, "A1,EFT-1,600,2026-07-10")
+    assert "R100.00 is not taken off again" in said(report.notes)
+    assert balances(sqlite_site) == [0, 100000]
+
+
+def test_a_reference_that_lost_its_zeros_in_a_spreadsheet_is_the_same_reference(sqlite_site):
+    sqlite_site.add_meter(account="A1")
+    for reference in ("007", "7"):
+        imported(sqlite_site, "arrears", "account,reference,balance", f"A1,{reference},100")
+        imported(sqlite_site, "payments", PAYMENTS, f"A1,{reference},10,")
+    assert balances(sqlite_site) == [9000]
 
 
 def test_an_overpayment_is_reported_and_waits_for_the_next_balance(site):

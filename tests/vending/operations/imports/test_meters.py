@@ -13,6 +13,7 @@ from tests.support.imports import (
     send,
 )
 from vending.domain.accounts import Account, Meter, SupplyChange
+from vending.v1.engineering_pb2 import ChangeCapacityRequest, ChangeMeterKeyRequest
 
 METER = meter_number(1)
 TAKEOVER = f"{METERS_HEADER},month_units,free_taken,last_tid"
@@ -118,6 +119,27 @@ def test_the_same_file_after_a_sale_and_an_edit_changes_nothing(site):
         assert counts(report) == (0, 0, 1)
         assert "moved to lifeline-20a here" in said(report.notes)
         assert everything(site) == before
+
+
+def test_no_file_undoes_a_key_change(site):
+    site.add_key(base_year=1993, krn=2)
+    old = meter_line(krn=2, more=",,,16700000")
+    load(site, old, header=TAKEOVER)
+    site.technician.engineering.ChangeMeterKey(ChangeMeterKeyRequest(meter_number=METER, krn=1))
+    site.buy(METER, 10000)
+    before = everything(site)
+    assert counts(load(site, meter_line(krn=1))) == (0, 0, 1)
+    assert "keeps its newer key" in said(load(site, old, header=TAKEOVER).notes)
+    assert everything(site) == before
+
+
+def test_no_file_undoes_a_capacity_change(site):
+    load(site, meter_line())
+    site.technician.engineering.ChangeCapacity(ChangeCapacityRequest(meter_number=METER, amps=60))
+    raised = site.get(Account, "A1")
+    assert counts(load(site, meter_line(tariff="domestic-1ph", amps=60))) == (0, 0, 1)
+    assert "A token has set" in said(load(site, meter_line()).notes)
+    assert site.get(Account, "A1") == raised
 
 
 def test_next_months_file_changes_only_what_it_has_changed(site):
