@@ -1,0 +1,100 @@
+"""Where a chart's marks go, as percentages of its width and height from the top left."""
+
+from collections.abc import Callable, Sequence
+from decimal import Decimal
+from itertools import count
+from math import ceil
+from typing import NamedTuple
+
+from vending.money import rand
+
+_MOST_STEPS = 5
+_MOST_LABELS = 8
+
+
+class Tick(NamedTuple):
+    at: str
+    label: str
+
+
+class Bar(NamedTuple):
+    x: str
+    y: str
+    width: str
+    height: str
+    title: str
+
+
+class Chart(NamedTuple):
+    across: list[Tick]
+    up: list[Tick]
+    bars: Sequence[Bar] = ()
+    lines: Sequence[tuple[str, str]] = ()
+    """Each line's name and its points, in a box of 100 by 100."""
+
+
+class _Axis:
+    """Reaches from zero, or below it, to a round number, in round steps."""
+
+    def __init__(self, values: Sequence[int], least_step: int) -> None:
+        low, high = min([0, *values]), max([least_step, *values])
+        steps = (least_step * size * 10**power for power in count() for size in (1, 2, 5))
+        self.step = next(step for step in steps if step * _MOST_STEPS >= high - low)
+        self.low, self.high = low // self.step * self.step, -(-high // self.step) * self.step
+
+    def along(self, value: int) -> Decimal:
+        return Decimal(100 * (value - self.low)) / (self.high - self.low)
+
+    def down(self, value: int) -> Decimal:
+        return 100 - self.along(value)
+
+    def ticks(self, place: Callable[[int], Decimal], label: Callable[[int], str]) -> list[Tick]:
+        values = range(self.low, self.high + 1, self.step)
+        return [Tick(_percent(place(value)), label(value)) for value in values]
+
+
+def money_bars(amounts: Sequence[tuple[str, int]]) -> Chart:
+    """A bar for each label and its cents."""
+    axis = _Axis([cents for _, cents in amounts], least_step=100)
+    slot = Decimal(100) / max(len(amounts), 1)
+    bars = [
+        Bar(
+            x=_percent(slot * index + slot / 8),
+            y=_percent(axis.down(max(cents, 0))),
+            width=_percent(slot * 3 / 4),
+            height=_percent(abs(axis.along(cents) - axis.along(0))),
+            title=f"{label}: {rand(cents)}",
+        )
+        for index, (label, cents) in enumerate(amounts)
+    ]
+    labelled = range(0, len(amounts), ceil(len(amounts) / _MOST_LABELS) or 1)
+    across = [Tick(_percent(slot * index + slot / 2), amounts[index][0]) for index in labelled]
+    return Chart(across, axis.ticks(axis.down, _short_rand), bars)
+
+
+def units_lines(cents: Sequence[int], units: dict[str, list[str]], currency: str) -> Chart:
+    """A line for each name, through the units that each of the payments buys."""
+    tenths = {name: [int(Decimal(text) * 10) for text in line] for name, line in units.items()}
+    across = _Axis(cents, least_step=100)
+    up = _Axis([value for line in tenths.values() for value in line], least_step=10)
+
+    def points(line: list[int]) -> str:
+        pairs = zip(cents, line, strict=True)
+        return " ".join(f"{across.along(x):.2f},{up.down(y):.2f}" for x, y in pairs)
+
+    return Chart(
+        across.ticks(across.along, lambda value: _short_rand(value, currency)),
+        up.ticks(up.down, lambda value: f"{value // 10:,}"),
+        lines=[(name, points(line)) for name, line in tenths.items()],
+    )
+
+
+def _percent(share: Decimal) -> str:
+    return f"{share:.2f}%"
+
+
+def _short_rand(cents: int, currency: str = "ZAR") -> str:
+    text = rand(cents, currency).removesuffix(".00")
+    if text.endswith(",000,000"):
+        return text.removesuffix(",000,000") + "m"
+    return text.removesuffix(",000") + "k" if abs(cents) >= 10**7 and text[-4:] == ",000" else text

@@ -1,0 +1,22 @@
+"""A module for each part of the console. Its templates have the same names."""
+
+from vending.console.pages import (
+    accounts,
+    approvals,
+    bills,
+    demo_meter,
+    demo_phone,
+    imports,
+    meters,
+    reports,
+    sign_in,
+    tariffs,
+    till,
+    today,
+    vendors,
+)
+
+_BACK_OFFICE = today, accounts, tariffs, approvals, vendors, imports, reports, bills
+_PARTS = sign_in, till, meters, *_BACK_OFFICE, demo_meter, demo_phone
+
+ROUTES = [route for part in _PARTS for route in part.pages.routes]

@@ -1,0 +1,42 @@
+"""What waits for a second person."""
+
+from contextlib import suppress
+
+from starlette.responses import Response
+
+from vending.console.pages.tariffs import plot
+from vending.console.routing import Pages
+from vending.console.visit import Visit, go_to
+from vending.refusals import InvalidRequest, NotFound
+from vending.v1 import approvals_pb2 as pb
+from vending.v1.tariffs_pb2 import GetTariffCurveRequest
+
+pages = Pages()
+
+
+@pages.page("/approvals", needs="ApprovalService.ListApprovals")
+async def approvals(visit: Visit) -> Response:
+    found = await visit.client.approvals.ListApprovals(visit.message(pb.ListApprovalsRequest))
+    return visit.render("approvals", found=found)
+
+
+@pages.page("/approval", needs="ApprovalService.GetApproval")
+async def approval(visit: Visit) -> Response:
+    item = (await visit.client.approvals.GetApproval(visit.message(pb.GetApprovalRequest))).approval
+    waiting, drawn = item.state == pb.APPROVAL_STATE_WAITING, None
+    if waiting and visit.may("TariffService.GetTariffCurve"):
+        with suppress(InvalidRequest, NotFound):  # It is not for a tariff.
+            drawn = await plot(visit, GetTariffCurveRequest(approval_id=item.approval_id))
+    return visit.render("approval", approval=item, waiting=waiting, plot=drawn)
+
+
+@pages.action("/approval/approve", needs="ApprovalService.Approve", on=approval)
+async def approve(visit: Visit) -> Response:
+    decided = await visit.client.approvals.Approve(visit.message(pb.ApproveRequest))
+    return go_to("/approval", approval_id=decided.approval.approval_id)
+
+
+@pages.action("/approval/decline", needs="ApprovalService.Decline", on=approval)
+async def decline(visit: Visit) -> Response:
+    decided = await visit.client.approvals.Decline(visit.message(pb.DeclineRequest))
+    return go_to("/approval", approval_id=decided.approval.approval_id)

@@ -1,0 +1,65 @@
+"""Imports. A file always has a dry run first, and the session keeps it for the real one."""
+
+from io import BytesIO
+from uuid import uuid4
+
+from starlette.responses import Response
+
+from vending.client.imports import import_file_async
+from vending.console.forms import fill, listed
+from vending.console.routing import Pages
+from vending.console.sessions import Outcome, Upload
+from vending.console.visit import Visit
+from vending.errors import WrongCall
+from vending.v1 import imports_pb2 as pb
+
+pages = Pages()
+
+FILE_BYTES = 50_000_000
+_IMPORT = "ImportService.ImportFile"
+
+
+@pages.page("/imports", needs=_IMPORT)
+async def imports(visit: Visit) -> Response:
+    return _page(visit, None)
+
+
+@pages.action("/imports/check", needs=_IMPORT, on=imports, file_bytes=FILE_BYTES)
+async def check(visit: Visit) -> Response:
+    name, content = visit.chosen_file()
+    options = fill(pb.ImportOptions(), visit.values)
+    options.file_name, options.request_id, options.dry_run = name, str(uuid4()), True
+    options.column_maps.extend(listed(visit.text("column_maps")))
+    if options.kind != pb.IMPORT_KIND_ARREARS:
+        options.as_at = ""  # Its field is hidden then, and may hold an earlier file's.
+    if options.kind == pb.IMPORT_KIND_INDIGENT:
+        fill(options.register, visit.values)
+    report = await import_file_async(visit.client, options, BytesIO(content))
+    visit.session.upload = None if report.error_count else Upload(options, content)
+    return _page(visit, report)
+
+
+@pages.action("/imports/apply", needs=_IMPORT, on=imports)
+async def apply(visit: Visit) -> Response:
+    upload = visit.session.upload
+    if upload is None or upload.options.request_id != visit.text("request_id"):
+        raise WrongCall("The console no longer has that file: choose it, and check it again.")
+    options = pb.ImportOptions()
+    options.CopyFrom(upload.options)
+    options.dry_run = False
+    if visit.text("unlisted"):
+        fill(options.register, {"unlisted": visit.text("unlisted")})
+    report = await import_file_async(visit.client, options, BytesIO(upload.content))
+    if report.outcome != pb.IMPORT_OUTCOME_IMPORTED:
+        return _page(visit, report)
+    return visit.done(Outcome(f"{options.file_name} is imported.", [report.summary]), "/imports")
+
+
+def _page(visit: Visit, report: pb.ImportReport | None) -> Response:
+    upload = visit.session.upload
+    return visit.render(
+        "imports",
+        report=report,
+        options=upload and upload.options,
+        file_bytes=FILE_BYTES,
+    )

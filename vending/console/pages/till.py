@@ -1,0 +1,125 @@
+"""The till.
+
+A preview's address holds the request id of the sale that it offers. So a second click, a reload,
+the back button and a restart of the console all lead to the same sale.
+"""
+
+from collections.abc import Awaitable, Callable
+from contextlib import suppress
+from typing import Any
+from uuid import uuid4
+
+from starlette.responses import Response
+
+from vending.console.forms import cents
+from vending.console.routing import Pages
+from vending.console.sessions import Outcome
+from vending.console.visit import Visit, go_to
+from vending.money import rand
+from vending.refusals import NotFound, TryAgain
+from vending.slips import till_slip
+from vending.v1 import sales_pb2 as pb
+from vending.v1.receipt_pb2 import Receipt
+
+pages = Pages()
+
+_SELL = "SalesService.Purchase"
+_RECENT_SALES = 6
+
+
+@pages.page("/till", needs=_SELL)
+async def till(visit: Visit) -> Response:
+    sales, meter_number, amount = visit.client.sales, visit.text("meter"), visit.text("amount")
+    if meter_number and not visit.text("sale"):
+        return go_to("/till", meter=meter_number, amount=amount, sale=uuid4())
+    customer = quote = None
+    made = await _made(visit, visit.text("sale")) if meter_number else None
+    if meter_number and not made:
+        with visit.showing_refusals():
+            customer = await sales.LookUpMeter(pb.LookUpMeterRequest(meter_number=meter_number))
+            if amount:
+                request = pb.QuoteRequest(meter_number=meter_number, amount_cents=cents(amount))
+                quote = (await sales.Quote(request)).receipt
+    standing = await sales.GetFloat(pb.GetFloatRequest())
+    shift = await sales.GetShift(pb.GetShiftRequest()) if standing.terminal.shift_id else None
+    recent = await sales.ListSales(pb.ListSalesRequest(this_terminal=True, page_size=_RECENT_SALES))
+    return visit.render(
+        "till",
+        customer=customer,
+        quote=quote,
+        made=made,
+        standing=standing,
+        shift=shift and shift.shift,
+        recent=recent.sales,
+    )
+
+
+async def _made(visit: Visit, request_id: str) -> Receipt | None:
+    try:
+        found = await visit.client.sales.GetSale(pb.GetSaleRequest(sale_request_id=request_id))
+    except NotFound:
+        return None
+    return found.sale.receipt
+
+
+@pages.action("/till/sell", needs=_SELL, on=till)
+async def sell(visit: Visit) -> Response:
+    return await _transact(visit, visit.client.sales.Purchase, pb.PurchaseRequest)
+
+
+@pages.action("/till/claim", needs="SalesService.ClaimFreeUnits", on=till)
+async def claim(visit: Visit) -> Response:
+    return await _transact(visit, visit.client.sales.ClaimFreeUnits, pb.ClaimFreeUnitsRequest)
+
+
+@pages.action("/till/pay", needs="SalesService.PayAccount", on=till)
+async def pay(visit: Visit) -> Response:
+    return await _transact(visit, visit.client.sales.PayAccount, pb.PayAccountRequest)
+
+
+async def _transact(visit: Visit, call: Callable[[Any], Awaitable[Any]], kind: Any) -> Response:
+    answer = await call(visit.message(kind))
+    low = f"The float is low, at {rand(answer.available_cents)}: ask for a deposit."
+    return _hand_over(visit, "Done", answer.receipt, [low] if answer.float_low else [])
+
+
+@pages.action("/till/reprint", needs=_SELL, on=till)
+async def reprint(visit: Visit) -> Response:
+    copy = await visit.client.sales.Reprint(visit.message(pb.ReprintRequest))
+    return _hand_over(visit, "Copy", copy.receipt, [])
+
+
+def _hand_over(visit: Visit, headline: str, receipt: Receipt, notices: list[str]) -> Response:
+    outcome = Outcome(headline, notices, receipt.tokens, receipt.meter_number, receipt)
+    return visit.done(outcome, "/till/receipt")
+
+
+# The session is enough, so that a token that was sold is shown even if the service then fails.
+@pages.page("/till/receipt", needs=None)
+async def receipt(visit: Visit) -> Response:
+    sales = visit.client.sales
+    if not (visit.outcome and isinstance(shown := visit.outcome.detail, Receipt)):
+        raise NotFound("That receipt is no longer on this screen: reprint it from the till.")
+    number = shown.receipt_number
+    delivery = pb.ConfirmDeliveryRequest(request_id=f"shown-{number}", receipt_number=number)
+    with suppress(TryAgain):  # The sale stands without it, and the customer is waiting.
+        await sales.ConfirmDelivery(delivery)
+    return visit.render("receipt", receipt=shown, slip=till_slip(shown, width=32))
+
+
+@pages.action("/till/open-shift", needs="SalesService.OpenShift", on=till)
+async def open_shift(visit: Visit) -> Response:
+    await visit.client.sales.OpenShift(visit.message(pb.OpenShiftRequest))
+    return visit.done(Outcome("The shift is open."), "/till")
+
+
+@pages.action("/till/close-shift", needs="SalesService.CloseShift", on=till)
+async def close_shift(visit: Visit) -> Response:
+    shift = (await visit.client.sales.CloseShift(visit.message(pb.CloseShiftRequest))).shift
+    takings_cents = shift.totals.takings_cents
+    notices = [f"The takings are {rand(takings_cents)}."]
+    if shift.HasField("counted_cents"):
+        over_cents = shift.counted_cents - takings_cents
+        verdict = f"{rand(abs(over_cents))} {'over' if over_cents > 0 else 'short'}"
+        notices.append(f"The count is {verdict if over_cents else 'right'}.")
+    return visit.done(Outcome(f"Shift {shift.shift_id} is closed.", notices), "/till")

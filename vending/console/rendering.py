@@ -1,0 +1,72 @@
+"""The templates, and the words and figures that they share. Everything is escaped."""
+
+from datetime import date
+from decimal import Decimal
+from urllib.parse import urlencode
+from uuid import uuid4
+
+from jinja2 import Environment, PackageLoader, StrictUndefined
+
+from sts_sim import group_digits
+from vending.console.forms import size_in_words
+from vending.money import plain_rand, rand
+from vending.v1.access_pb2 import Role
+from vending.v1.approvals_pb2 import ApprovalState
+from vending.v1.books_pb2 import CellType
+from vending.v1.receipt_pb2 import Receipt, SaleKind, Token, TokenKind
+
+_CREDIT_NAMES = {"Paid": "Paid units", "Free": "Free units"}
+
+
+def url(path: str, /, **query: object) -> str:
+    """Users' text goes only in the query, where a slash or a dot means nothing."""
+    given = {name: value for name, value in query.items() if value}
+    return f"{path}?{urlencode(given)}" if given else path
+
+
+def in_words(name: str) -> str:
+    return name.replace("_", " ").capitalize()
+
+
+def token_name(token: Token, unit: str = "units") -> str:
+    kind = in_words(TokenKind.Name(token.kind).removeprefix("TOKEN_KIND_"))
+    if token.units:
+        return f"{_CREDIT_NAMES.get(kind, kind)}, {token.units} {unit}"
+    return f"{kind}, {token.watts:,} W" if token.watts else kind
+
+
+def receipt_units(receipt: Receipt) -> Decimal:
+    parts = receipt.paid_units, receipt.free_units, receipt.refund_units
+    return sum((Decimal(text) for text in parts if text), Decimal("0.0"))
+
+
+def _long_date(day: date | str) -> str:
+    day = date.fromisoformat(day) if isinstance(day, str) else day
+    return f"{day.day} {day:%B %Y}"
+
+
+templates = Environment(
+    loader=PackageLoader("vending.console"),
+    autoescape=True,
+    undefined=StrictUndefined,
+    auto_reload=False,
+    trim_blocks=True,
+    lstrip_blocks=True,
+)
+templates.globals.update(url=url, new_id=uuid4)
+templates.filters.update(
+    rand=rand,
+    plain_rand=plain_rand,
+    figure=lambda number: f"{Decimal(number):,f}",
+    nonzero=lambda number: bool(number and Decimal(number)),
+    in_fours=group_digits,
+    in_words=in_words,
+    long_date=_long_date,
+    size=size_in_words,
+    token_name=token_name,
+    units=receipt_units,
+    cell_type=lambda column: CellType.Name(column.type).removeprefix("CELL_TYPE_").lower(),
+    role=lambda role: in_words(Role.Name(role).removeprefix("ROLE_")),
+    sale_kind=lambda kind: in_words(SaleKind.Name(kind).removeprefix("SALE_KIND_")),
+    state=lambda state: in_words(ApprovalState.Name(state).removeprefix("APPROVAL_STATE_")),
+)

@@ -1,0 +1,47 @@
+// Conveniences only: selling once does not depend on anything here.
+"use strict";
+
+const all = (selector) => document.querySelectorAll(selector);
+
+document.addEventListener("keydown", (event) => {
+  // An Enter that is held down would run from the amount straight through the preview.
+  if (event.key === "Enter" && event.repeat) event.preventDefault();
+  if (event.ctrlKey || event.altKey || event.metaKey || event.repeat) return;
+  for (const control of all("[aria-keyshortcuts]")) {
+    if (control.getAttribute("aria-keyshortcuts") === event.key) {
+      event.preventDefault();
+      control.click();
+    }
+  }
+});
+
+document.addEventListener("submit", (event) => {
+  if (event.target.method === "post") event.target.setAttribute("aria-busy", "true");
+});
+
+window.addEventListener("pageshow", () => {
+  for (const form of all("form[aria-busy]")) form.removeAttribute("aria-busy");
+});
+
+// A preview goes as soon as what it was worked out from is edited.
+for (const form of all("form[data-previews]")) {
+  form.addEventListener("input", () => document.getElementById(form.dataset.previews)?.remove());
+}
+
+for (const input of all("input[autofocus]")) input.select();
+
+for (const button of all("[data-prints]")) {
+  button.addEventListener("click", () => {
+    window.print();
+    document.getElementById(button.dataset.prints)?.focus();
+  });
+}
+
+// Said before the upload, and not after it.
+for (const input of all("input[data-most-bytes]")) {
+  input.addEventListener("change", () => {
+    const over = input.files[0]?.size > Number(input.dataset.mostBytes);
+    input.setCustomValidity(over ? "This file is over the limit: use the command line." : "");
+    input.reportValidity();
+  });
+}

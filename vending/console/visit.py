@@ -1,0 +1,158 @@
+"""One request to the console: who makes it, what they typed, and the ways to answer."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from datetime import datetime
+from typing import Any
+from zoneinfo import ZoneInfo
+
+from google.protobuf.timestamp_pb2 import Timestamp
+from starlette.requests import Request
+from starlette.responses import HTMLResponse, RedirectResponse, Response
+
+from vending.client import AsyncClient
+from vending.console.demo import Bench
+from vending.console.forms import M, TooLarge, fill
+from vending.console.rendering import templates, url
+from vending.console.roles import roles_for
+from vending.console.sessions import Outcome, Session, Sessions, SignInAttempts, new_secret
+from vending.errors import Problem, WrongCall
+from vending.refusals import InvalidApiKey, NotFound, Refusal
+
+_STATUSES = {
+    "PERMISSION_DENIED": 403,
+    "UNAUTHENTICATED": 403,
+    "NOT_FOUND": 404,
+    "RESOURCE_EXHAUSTED": 429,
+    "INTERNAL": 502,
+    "UNAVAILABLE": 503,
+}
+
+
+@dataclass
+class Console:
+    """What all requests share."""
+
+    client: AsyncClient
+    secure: bool
+    bench: Bench | None
+    sessions: Sessions = field(default_factory=Sessions)
+    attempts: SignInAttempts = field(default_factory=SignInAttempts)
+
+
+class Visit:
+    def __init__(self, request: Request) -> None:
+        self.request = request
+        self.console: Console = request.app.state.console
+        self.path: str = request.scope["path"]
+        self.signed_in = self.console.sessions.resume(self.cookie("session"))
+        self.browser_token = self.cookie("browser") or new_secret()
+        """Guards the forms that need no sign-in."""
+        self.values = {name: text.strip() for name, text in request.query_params.items()}
+        """The query, and over it any form."""
+        self.file_name = ""
+        self.file = b""
+        self.problem: Problem | None = None
+
+    # Who it is
+
+    @property
+    def session(self) -> Session:
+        if self.signed_in is None:
+            raise InvalidApiKey("You are not signed in: sign in first.")
+        return self.signed_in
+
+    @property
+    def client(self) -> AsyncClient:
+        return self.session.client
+
+    @property
+    def bench(self) -> Bench:
+        if self.console.bench is None:
+            raise NotFound("Only the demo has this page: start again from the menu.")
+        return self.console.bench
+
+    def may(self, method: str) -> bool:
+        return self.signed_in is not None and self.signed_in.who.role in roles_for(method)
+
+    @property
+    def now(self) -> datetime:
+        """The service's time when this page was asked for."""
+        return self.local(self.session.who.server_time)
+
+    def local(self, moment: Timestamp) -> datetime:
+        return moment.ToDatetime(ZoneInfo(self.session.who.time_zone))
+
+    def cookie(self, name: str) -> str:
+        return self.request.cookies.get(self._cookie_name(name), "")
+
+    def set_cookie(self, response: Response, name: str, value: str) -> None:
+        response.set_cookie(
+            self._cookie_name(name),
+            value,
+            max_age=None if value else 0,
+            secure=self.console.secure,
+            httponly=True,
+            samesite="strict",
+        )
+
+    def _cookie_name(self, name: str) -> str:
+        # The prefix keeps a neighbouring subdomain from setting it.
+        return f"{'__Host-' if self.console.secure else ''}vending-{name}"
+
+    # What they typed
+
+    def text(self, name: str) -> str:
+        return self.values.get(name, "")
+
+    def chosen_file(self) -> tuple[str, bytes]:
+        if not self.file_name:
+            raise WrongCall("No file was chosen: choose one first.")
+        return self.file_name, self.file
+
+    def message(self, message_type: type[M]) -> M:
+        """A request, filled in from the fields of the same names."""
+        if "request_id" in message_type.DESCRIPTOR.fields_by_name and not self.text("request_id"):
+            # The client would make one up, and a second click would then act a second time.
+            raise WrongCall("The form came without its request id: reload the page.")
+        return fill(message_type(), self.values)
+
+    # Answers
+
+    @property
+    def outcome(self) -> Outcome | None:
+        """What the form before this page did."""
+        return self.signed_in.outcomes.get(self.text("done")) if self.signed_in else None
+
+    @contextmanager
+    def showing_refusals(self) -> Iterator[None]:
+        """A refusal ends the block, and is shown on the page instead of in place of it."""
+        try:
+            yield
+        except InvalidApiKey:
+            raise
+        except Problem as problem:
+            self.problem = self.problem or problem
+
+    def render(self, template: str, /, status: int | None = None, **context: Any) -> Response:
+        page = templates.get_template(f"{template}.html").render(visit=self, **context)
+        response = HTMLResponse(page, status or _status(self.problem))
+        if not self.cookie("browser"):
+            self.set_cookie(response, "browser", self.browser_token)
+        return response
+
+    def done(self, outcome: Outcome, path: str, /, **query: object) -> Response:
+        return go_to(path, **query, done=self.session.remember(outcome))
+
+
+def go_to(path: str, /, **query: object) -> Response:
+    return RedirectResponse(url(path, **query), 303)
+
+
+def _status(problem: Problem | None) -> int:
+    if isinstance(problem, Refusal):
+        return _STATUSES.get(problem.code, 422)
+    if isinstance(problem, TooLarge):
+        return 413
+    return 422 if problem else 200
