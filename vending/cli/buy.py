@@ -49,7 +49,7 @@ def buy(
 ) -> None:
     if (amount is None) == (not units):
         raise WrongCall("Give an amount in rand or --units: one of them, as in `buy METER 200`.")
-    cents = 0 if amount is None else values.cents(amount)
+    cents = 0 if amount is None else amount_cents(amount)
     with connect(till=True) as client:
         if preview:
             quote = client.sales.Quote(
@@ -73,7 +73,7 @@ def claim(meter: MeterNumber, width: Width = 42, request_id: RequestId = "") -> 
 @app.command(context_settings=TAKES_AN_AMOUNT)
 def pay(meter: MeterNumber, amount: Amount, width: Width = 42, request_id: RequestId = "") -> None:
     request = pb.PayAccountRequest(
-        request_id=request_id, meter_number=meter, amount_cents=values.cents(amount)
+        request_id=request_id, meter_number=meter, amount_cents=amount_cents(amount)
     )
     with connect(till=True) as client:
         _hand_over(client.sales.PayAccount(request), width)
@@ -101,6 +101,13 @@ def reprint(
     with connect(till=not which) as client:
         response = client.sales.Reprint(request)
     show(response, till_slip(response.receipt, width))
+
+
+def amount_cents(text: str) -> int:
+    """For a command with TAKES_AN_AMOUNT, where a mistyped option can land in the amount."""
+    if text.startswith("--"):
+        raise WrongCall(f"There is no option {text.partition('=')[0][:30]}: see --help.")
+    return values.cents(text)
 
 
 def _hand_over(

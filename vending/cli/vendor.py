@@ -5,7 +5,7 @@ from typing import Annotated
 import typer
 
 from vending.cli import values
-from vending.cli.buy import TAKES_AN_AMOUNT, Amount
+from vending.cli.buy import TAKES_AN_AMOUNT, Amount, amount_cents
 from vending.cli.connect import RequestId, connect, every_page
 from vending.cli.listing import Limit, show_page
 from vending.cli.output import show, table
@@ -118,7 +118,7 @@ def deposit(
 ) -> None:
     """Raise a float by money that has reached the bank."""
     request = pb.RecordDepositRequest(
-        request_id=request_id, vendor=name, amount_cents=values.cents(amount), reference=reference
+        request_id=request_id, vendor=name, amount_cents=amount_cents(amount), reference=reference
     )
     with connect() as client:
         _show_entry(client.vendors.RecordDeposit(request))
@@ -136,7 +136,7 @@ def withdraw(
     request = pb.RecordWithdrawalRequest(
         request_id=request_id,
         vendor=name,
-        amount_cents=values.cents(amount),
+        amount_cents=amount_cents(amount),
         reference=reference,
         reason=reason,
     )

@@ -13,7 +13,7 @@ from vending.domain.vendors import commission_cents
 from vending.operations.customers import current, save_account
 from vending.operations.receipts import fill_receipt, name_customer, tokens_to_type
 from vending.operations.requests import Identity, first_answer
-from vending.refusals import Refusal
+from vending.refusals import InvalidApiKey, Refusal
 from vending.store.customers import held_seller, lock_customers, lock_sellers
 from vending.store.transaction import Transaction
 from vending.v1.sales_pb2 import PurchaseResponse
@@ -28,6 +28,10 @@ class Order(NamedTuple):
     tenths: int = 0
 
 
+class Repeat(bytes):
+    """An answer that was given before."""
+
+
 async def sell_all(tx: Transaction, orders: list[Order], mint: Mint) -> list[bytes | Refusal]:
     """An answer for each order: a refusal, or a response, which is alike for all three kinds."""
     customers = await lock_customers(tx, [order.meter_number for order in orders])
@@ -40,7 +44,7 @@ async def sell_all(tx: Transaction, orders: list[Order], mint: Mint) -> list[byt
     for order in orders:
         try:
             if earlier := answered.get(order.identity.key):
-                answers.append(first_answer(earlier, order.identity))
+                answers.append(Repeat(first_answer(earlier, order.identity)))
                 continue
             customer = current(tx, customers.get(order.meter_number), order.meter_number)
             decision = _decide(tx, order, customer, mint)
@@ -54,6 +58,8 @@ async def sell_all(tx: Transaction, orders: list[Order], mint: Mint) -> list[byt
 
 def _decide(tx: Transaction, order: Order, customer: Customer, mint: Mint) -> Decision:
     seller, catalogue, now = held_seller(tx, order.terminal), tx.catalogue, tx.now
+    if seller.credential.revoked_ms is not None:  # This node may not have heard yet.
+        raise InvalidApiKey("The API key was revoked: ask for a new one.")
     match order.kind:
         case "purchase":
             offer = sales.offer_for(customer, catalogue, now, order.amount_cents, order.tenths)

@@ -12,7 +12,7 @@ from vending.operations.customers import find_customer
 from vending.operations.receipts import fill_receipt
 from vending.operations.registry import operation
 from vending.operations.requests import identify
-from vending.operations.sale_batch import Order
+from vending.operations.sale_batch import Order, Repeat
 from vending.operations.service import Service
 from vending.refusals import InvalidRequest, Refusal, TryAgain, UnknownMeter
 from vending.store.reader import Reader
@@ -26,7 +26,8 @@ async def purchase(
     answer = await _sell(
         service, caller, "purchase", request, request.amount_cents, _tenths(request)
     )
-    service.throttle.count_purchase(caller)
+    if not isinstance(answer, Repeat):  # A repeat is free, so it must not pay for a guess.
+        service.throttle.count_purchase(caller)
     return pb.PurchaseResponse.FromString(answer)
 
 
