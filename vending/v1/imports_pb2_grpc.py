@@ -50,7 +50,8 @@ class ImportServiceServicer:
         """Send the options, then the file's bytes, then close your side. The service answers with
         progress and ends with a report. Read its `outcome`: a file with errors is an answer, not a
         failed call. Nothing changes until every row has been checked. If the call breaks off, send
-        the same file again to finish it.
+        the same file again to finish it. The first progress comes as soon as the options are
+        accepted, so a caller may wait for it before it sends the bytes.
         """
         context.set_code(grpc.StatusCode.UNIMPLEMENTED)
         context.set_details('Method not implemented!')

@@ -37,7 +37,8 @@ class ImportServiceStub:
     """Send the options, then the file's bytes, then close your side. The service answers with
     progress and ends with a report. Read its `outcome`: a file with errors is an answer, not a
     failed call. Nothing changes until every row has been checked. If the call breaks off, send
-    the same file again to finish it.
+    the same file again to finish it. The first progress comes as soon as the options are
+    accepted, so a caller may wait for it before it sends the bytes.
     """
 
 @_typing.type_check_only
@@ -49,7 +50,8 @@ class ImportServiceAsyncStub(ImportServiceStub):
     """Send the options, then the file's bytes, then close your side. The service answers with
     progress and ends with a report. Read its `outcome`: a file with errors is an answer, not a
     failed call. Nothing changes until every row has been checked. If the call breaks off, send
-    the same file again to finish it.
+    the same file again to finish it. The first progress comes as soon as the options are
+    accepted, so a caller may wait for it before it sends the bytes.
     """
 
 class ImportServiceServicer(metaclass=_abc_1.ABCMeta):
@@ -64,7 +66,8 @@ class ImportServiceServicer(metaclass=_abc_1.ABCMeta):
         """Send the options, then the file's bytes, then close your side. The service answers with
         progress and ends with a report. Read its `outcome`: a file with errors is an answer, not a
         failed call. Nothing changes until every row has been checked. If the call breaks off, send
-        the same file again to finish it.
+        the same file again to finish it. The first progress comes as soon as the options are
+        accepted, so a caller may wait for it before it sends the bytes.
         """
 
 def add_ImportServiceServicer_to_server(servicer: ImportServiceServicer, server: _typing.Union[_grpc.Server, _aio.Server]) -> None: ...
