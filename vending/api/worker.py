@@ -5,6 +5,7 @@ happens when the supervisor is killed.
 """
 
 import asyncio
+import gc
 import json
 import logging
 import sys
@@ -32,6 +33,7 @@ async def _work(folder: SiteFolder) -> None:
     loop.add_reader(sys.stdin, input_ended)
     reports, _ = await loop.connect_write_pipe(asyncio.Protocol, sys.stdout)
     async with serving(folder, share=True) as node:
+        gc.freeze()
         while not (stop.is_set() or reports.is_closing()):
             if not reports.get_write_buffer_size():
                 reports.write(f"{json.dumps(node.figures())}\n".encode())

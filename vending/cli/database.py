@@ -50,13 +50,18 @@ def restore(
             metavar="TIME", help="The token date of an earlier restore in another folder."
         ),
     ] = None,
+    skip_audit: Annotated[
+        bool, typer.Option("--skip-audit", help="Do not audit the backup's file first.")
+    ] = False,
 ) -> None:
     """Go back to a backup, skipping each TID and receipt number used since. Stop nodes first."""
     if in_place == (file is not None):
         raise WrongCall("Name the backup's file, or give --in-place, but not both.")
     folder = SiteFolder(options().data)
     after_ms = to_ms(values.moment(after, UTC)) if after else 0
-    done = asyncio.run(restoring.restore(folder, file, url=database, after_ms=after_ms))
+    done = asyncio.run(
+        restoring.restore(folder, file, url=database, after_ms=after_ms, audit=not skip_audit)
+    )
     show(_restored_document(done), _restored_text(done))
 
 
@@ -126,6 +131,6 @@ def _restored_text(done: restoring.Restored) -> str:
     lines += done.key_problems
     lines.append(
         f"New tokens are dated from {_text(done.tid_floor_ms)}. An older backup does not know "
-        "that, so make a new one now.\nNext: vending serve, then vending audit verify"
+        "that, so make a new one now.\nNext: vending serve"
     )
     return "\n".join(lines)

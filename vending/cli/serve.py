@@ -1,6 +1,7 @@
 """`vending serve`."""
 
 import asyncio
+import gc
 import logging
 import sys
 from collections.abc import Iterator
@@ -66,6 +67,7 @@ async def _serve(folder: SiteFolder) -> None:
                 f"{text} Metrics are at {metrics_url}." if metrics_url else text,
             )
             sys.stdout.flush()
+            gc.freeze()  # Or each full collection walks every module, while sales wait.
             await stop.wait()
 
 

@@ -31,8 +31,6 @@ class Engine:
             self._engine = self._driver.engine(url)
         except (sa.exc.ArgumentError, KeyError, ValueError):
             raise bad_url() from None
-        if self.is_sqlite and self._engine.url.database in (None, "", ":memory:"):
-            raise bad_url()
 
     @property
     def file(self) -> Path | None:

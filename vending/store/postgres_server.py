@@ -57,7 +57,7 @@ class Server:
         for url in self._urls:
             try:
                 session = await self._connect_to(url)
-            except ValueError:  # Its text may quote the password.
+            except (ValueError, OverflowError):  # Its text may quote the password.
                 raise bad_url() from None
             except (OSError, asyncpg.PostgresError, asyncpg.InternalClientError) as error:
                 failures.append(error)

@@ -14,7 +14,7 @@ from sqlalchemy.dialects import sqlite
 from sqlalchemy.ext.asyncio import AsyncEngine, create_async_engine
 
 from vending.errors import Problem
-from vending.store.driver import Failure, Mode
+from vending.store.driver import Failure, Mode, bad_url
 from vending.store.lookup import Lookup
 from vending.store.schema import Row
 
@@ -57,8 +57,11 @@ class Sqlite:
             raise Problem(
                 f"This Python has SQLite {sqlite3.sqlite_version}: use one with 3.33 or newer."
             )
+        parsed = sa.make_url(url)
+        if parsed.database in (None, "", ":memory:"):
+            raise bad_url()
         engine = create_async_engine(
-            sa.make_url(url).set(drivername="sqlite+aiosqlite"),
+            parsed.set(drivername="sqlite+aiosqlite"),
             isolation_level="AUTOCOMMIT",
             hide_parameters=True,
             pool_reset_on_return=None,

@@ -1,12 +1,13 @@
 """Looking after a database as a whole, also one that is closed, which `Database` would refuse."""
 
 from collections.abc import Mapping
+from itertools import chain, islice
 from pathlib import Path
 from typing import NamedTuple
 
 import sqlalchemy as sa
 
-from vending.domain.journal import Event
+from vending.domain.journal import SERIES_SIZE, Event
 from vending.store.engine import Engine
 from vending.store.reader import Connection
 from vending.store.tables.core import events, links, meters, sales, site
@@ -58,13 +59,23 @@ async def sqlite_is_whole(engine: Engine) -> bool:
         return bool(await db.scalar(sa.text("PRAGMA integrity_check(1)")) == "ok")
 
 
-async def activity_since(engine: Engine, since_ms: int) -> tuple[int, list[Event]]:
-    """How many sales there have been, and what people have done."""
-    async with engine.connect() as db:
-        count = await db.scalar(sa.select(sa.func.count()).where(sales.c.at_ms >= since_ms))
-        done = sa.select(events).where(events.c.at_ms >= since_ms)
-        ordered = done.order_by(events.c.at_ms, events.c.id).limit(_MOST_EVENTS)
-        return count, await db.select(Event, ordered)
+async def not_in_copy(original: Engine, copy: Engine) -> tuple[int, list[Event]]:
+    """How many sales a copy lacks, and which events. It goes by ids, since clocks can be wrong."""
+    async with original.connect() as old, copy.connect() as new:
+        sale_count = sum(map(len, await _missing_ids(old, new, sales)))
+        ids = islice(chain.from_iterable(await _missing_ids(old, new, events)), _MOST_EVENTS)
+        found = await old.find(Event, list(ids))
+    return sale_count, sorted(found, key=lambda event: (event.at_ms, event.id))
+
+
+async def _missing_ids(old: Connection, new: Connection, journal: sa.Table) -> list[range]:
+    series = journal.c.id // sa.literal_column(str(SERIES_SIZE), sa.Integer)
+    ends = sa.select(series, sa.func.max(journal.c.id)).group_by(series)
+    kept: dict[int, int] = dict(await new.rows(ends))
+    return [
+        range(kept.get(number, number * SERIES_SIZE) + 1, last + 1)
+        for number, last in await old.rows(ends)
+    ]
 
 
 async def key_lifetimes(db: Connection) -> list[tuple[int, int, int]]:

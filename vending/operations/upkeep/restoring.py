@@ -23,8 +23,9 @@ from vending.operations.upkeep.files import draft_beside, name_database, put_in_
 from vending.refusals import DatabaseUnavailable
 from vending.site import SiteFolder, sqlite_url
 from vending.store import migrate, upkeep
+from vending.store.audit import verify
 from vending.store.copying import copy_database
-from vending.store.database import Clock
+from vending.store.database import Clock, Database
 from vending.store.engine import Engine, opened
 from vending.store.trail import AuditKey
 from vending.store.transaction import Transaction
@@ -68,18 +69,19 @@ async def restore(
     *,
     url: str | None = None,
     after_ms: int = 0,
+    audit: bool = True,
     clock: Clock = system_clock,
 ) -> Restored:
     """Restore into `url`, or the site's own database. With no file, that is back already."""
     own_url = folder.database_url
-    audit_check = AuditKey(read_key_file(folder.audit_key_file)).check_value
+    audit_key = AuditKey(read_key_file(folder.audit_key_file))
     with folder.in_use(alone=True):
         after_ms = max(after_ms, _last_floor_ms(folder))
         if file:
-            backup, old = await _put_back(folder, file, url or own_url, audit_check, clock)
+            backup, old = await _put_back(folder, file, url or own_url, audit_key, audit, clock)
         else:
             async with open_database(SiteFolder(folder.path, database=url)) as database:
-                backup = await _check(database.engine, "The database", audit_check, clock)
+                backup = await _check(database.engine, "The database", audit_key, clock)
             old = _Old()
         if url:
             name_database(folder, url)
@@ -102,7 +104,7 @@ async def restore(
 
 
 async def _put_back(
-    folder: SiteFolder, file: Path, url: str, audit_check: str, clock: Clock
+    folder: SiteFolder, file: Path, url: str, audit_key: AuditKey, audit: bool, clock: Clock
 ) -> tuple[Standing, _Old]:
     """Leaves both the old database and the new one closed."""
     async with opened(url) as target:
@@ -114,15 +116,19 @@ async def _put_back(
         with draft_beside(target.file or folder.sqlite_file) as draft:
             _copy_file(file, draft)
             async with opened(sqlite_url(draft)) as copy:
-                backup = await _check_file(copy, file, audit_check, clock)
+                backup = await _check_file(copy, file, audit_key, clock)
+                if audit and (faults := (await verify(Database(copy, audit_key, clock))).findings):
+                    raise Problem(
+                        f"{file} fails the audit, first in the table {faults[0].table}: "
+                        "name another backup, or take it as it is with --skip-audit."
+                    )
                 await upkeep.close_database(copy, _good_to_ms(backup))
                 # Before the copy, since the site's own database may be the one that is filled.
-                found, old = await _old_standing(folder, audit_check), _Old()
+                found, old = await _old_standing(folder, audit_key), _Old()
                 if not target.file:
                     await copy_database(copy, target)
                 if found:
-                    since_ms = _good_to_ms(backup) - _OVERLAP_MS
-                    lost = await _close_old(folder, copy, since_ms, to_ms(clock()))
+                    lost = await _close_old(folder, copy, to_ms(clock()))
                     old = _Old(_latest_ms(found), lost)
             if target.file:
                 old = old._replace(file=set_aside(target.file, "replaced", clock()))
@@ -140,19 +146,19 @@ def _copy_file(file: Path, draft: Path) -> None:
         ) from None
 
 
-async def _check_file(copy: Engine, file: Path, audit_check: str, clock: Clock) -> Standing:
+async def _check_file(copy: Engine, file: Path, audit_key: AuditKey, clock: Clock) -> Standing:
     with suppress(DatabaseUnavailable):
         if await upkeep.sqlite_is_whole(copy) and await migrate.revision_of(copy):
-            return await _check(copy, str(file), audit_check, clock)
+            return await _check(copy, str(file), audit_key, clock)
     raise Problem(
         f"{file} is damaged, or is not a backup: name one from `vending database backup`."
     )
 
 
-async def _check(engine: Engine, name: str, audit_check: str, clock: Clock) -> Standing:
+async def _check(engine: Engine, name: str, audit_key: AuditKey, clock: Clock) -> Standing:
     await migrate.require_site(engine)
     backup = await upkeep.standing(engine)
-    if backup is None or backup.audit_key_check != audit_check:
+    if backup is None or backup.audit_key_check != audit_key.check_value:
         raise Problem(
             f"{name} is another site's: restore it with that site's folder and audit.key."
         )
@@ -165,26 +171,23 @@ async def _check(engine: Engine, name: str, audit_check: str, clock: Clock) -> S
     return backup
 
 
-async def _old_standing(folder: SiteFolder, audit_check: str) -> Standing | None:
+async def _old_standing(folder: SiteFolder, audit_key: AuditKey) -> Standing | None:
     """None if the site's database is gone or damaged, as it often is."""
     with suppress(Problem):
         async with open_database(folder) as database:
             await migrate.require_site(database.engine)
             found = await upkeep.standing(database.engine)
-            if found and found.audit_key_check == audit_check:
+            if found and found.audit_key_check == audit_key.check_value:
                 return found
     return None
 
 
-async def _close_old(folder: SiteFolder, copy: Engine, since_ms: int, now_ms: int) -> Lost | None:
+async def _close_old(folder: SiteFolder, copy: Engine, now_ms: int) -> Lost | None:
     """Stop any node that still sells from it."""
     with suppress(Problem):
         async with open_database(folder) as database:
             await upkeep.close_database(database.engine, now_ms)
-            sale_count, events = await upkeep.activity_since(database.engine, since_ms)
-        kept_count, kept = await upkeep.activity_since(copy, since_ms)
-        missing = sorted(set(events) - set(kept), key=lambda event: (event.at_ms, event.id))
-        return Lost(max(sale_count - kept_count, 0), missing)
+            return Lost(*await upkeep.not_in_copy(database.engine, copy))
     return None
 
 
