@@ -627,6 +627,7 @@ class DecodeTokenResponse(_message.Message):
     EARLIER_KEY_FIELD_NUMBER: _builtins.int
     RECORD_FIELD_NUMBER: _builtins.int
     REPLACED_FIELD_NUMBER: _builtins.int
+    CANCELLED_FIELD_NUMBER: _builtins.int
     key_name: _builtins.str
     """The vending key that it is under, as "sgc/krn/base year"; empty for a meter test."""
     ti: _builtins.int
@@ -635,6 +636,8 @@ class DecodeTokenResponse(_message.Message):
     """Whether the meter has been given another key since."""
     replaced: _builtins.bool
     """Whether a replacement has been issued for it."""
+    cancelled: _builtins.bool
+    """Whether its sale was cancelled. The token still works, though nobody has paid for it."""
     @_builtins.property
     def facts(self) -> _containers.RepeatedCompositeFieldContainer[Global___TokenFact]:
         """In reading order, starting with "kind"."""
@@ -652,10 +655,11 @@ class DecodeTokenResponse(_message.Message):
         earlier_key: _builtins.bool = ...,
         record: Global___TokenRecord | None = ...,
         replaced: _builtins.bool = ...,
+        cancelled: _builtins.bool = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["record", b"record"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["earlier_key", b"earlier_key", "facts", b"facts", "key_name", b"key_name", "record", b"record", "replaced", b"replaced", "ti", b"ti"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["cancelled", b"cancelled", "earlier_key", b"earlier_key", "facts", b"facts", "key_name", b"key_name", "record", b"record", "replaced", b"replaced", "ti", b"ti"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
