@@ -5,7 +5,17 @@ from typing import Annotated
 import typer
 
 from vending.cli.connect import RequestId, connect
-from vending.cli.job import MAX_INT32, Limit, MeterNumber, Reason, WorkOrder, more, supply, to_type
+from vending.cli.job import (
+    MAX_INT32,
+    Limit,
+    MeterNumber,
+    Reason,
+    WorkOrder,
+    job,
+    more,
+    supply,
+    to_type,
+)
 from vending.cli.output import show, table
 from vending.errors import WrongCall
 from vending.v1 import engineering_pb2 as pb
@@ -25,10 +35,7 @@ def change(
 ) -> None:
     """Issue a power limit. An increase counts at once, and a decrease when it is confirmed."""
     request = pb.ChangeCapacityRequest(
-        request_id=request_id,
-        meter_number=meter,
-        reason=reason,
-        work_order=work_order,
+        **job(meter, reason, work_order, request_id),
         amps=_amps(amps),
     )
     with connect() as client:
@@ -51,10 +58,7 @@ def confirm(
 ) -> None:
     """Say that the meter has taken its limit tokens."""
     request = pb.ConfirmCapacityRequest(
-        request_id=request_id,
-        meter_number=meter,
-        reason=reason,
-        work_order=work_order,
+        **job(meter, reason, work_order, request_id),
         amps=_amps(amps) if amps else 0,
     )
     with connect() as client:

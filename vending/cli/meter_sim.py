@@ -1,6 +1,5 @@
 """`vending meter-sim`: a simulated meter that lives in a file."""
 
-import getpass
 import io
 import re
 import sys
@@ -14,6 +13,16 @@ from typing import Annotated, Any
 import typer
 
 import sts_sim as sts
+from vending.cli.meter_key import (
+    BaseYear,
+    Dkga,
+    Ea,
+    Krn,
+    Tables,
+    Ti,
+    sts_refusals,
+    typed_decoder_key,
+)
 from vending.cli.options import options
 from vending.cli.output import say, show, table, warn
 from vending.errors import Problem, WrongCall
@@ -41,28 +50,24 @@ def create(
     file: File,
     meter: Annotated[str, typer.Option(help="The meter number: 11 or 13 digits.")],
     sgc: Annotated[str, typer.Option(help="Supply group code: 6 digits.")],
-    ti: Annotated[int, typer.Option(help="Tariff index.")] = 1,
-    krn: Annotated[int, typer.Option(help="Key revision.")] = 1,
-    base_year: Annotated[int, typer.Option(help="1993, 2014 or 2035.")] = 2014,
+    ti: Ti = 1,
+    krn: Krn = 1,
+    base_year: BaseYear = 2014,
     ken: Annotated[int, typer.Option(help="Key expiry number; 255 never expires.")] = 255,
-    ea: Annotated[int, typer.Option(help="Encryption algorithm: 7 or 11.")] = 11,
-    dkga: Annotated[int, typer.Option(help="Key derivation algorithm: 2 or 4.")] = 4,
-    tables: Annotated[Path | None, typer.Option(help="A licensee's EA07 tables.")] = None,
+    ea: Ea = None,
+    dkga: Dkga = 4,
+    tables: Tables = None,
     power_limit: Annotated[int | None, typer.Option(help="In watts.")] = None,
     replace: Annotated[bool, typer.Option("--replace", help="Overwrite FILE.")] = False,
 ) -> None:
     """Make a meter. Reads the vending key, in hex, from standard input and does not keep it."""
     if file.exists() and not replace:
         raise Problem(f"{file} exists: choose another name, or add --replace.")
-    if tables and ea != 7:
-        raise WrongCall("Only EA07 has tables: add --ea 7, or leave --tables out.")
-    with _refusals():
-        context = sts.KeyContext(sts.parse_meter_number(meter), sgc, ti, krn, base_year, ea, dkga)
-        sts.check_context(context)
-        ea07_tables = sts.load_ea07_tables(tables) if tables else None
+    key = typed_decoder_key(meter, sgc, ti, krn, base_year, ea, dkga, tables)
+    with sts_refusals():
         made = sts.Meter(
             meter,
-            sts.derive_key(_vending_key(), context, ea07_tables),
+            key,
             base_year,
             sgc=sgc,
             ti=ti,
@@ -201,20 +206,10 @@ _CONTROLS: dict[str, Callable[[str], Control]] = {
 
 
 @contextmanager
-def _refusals() -> Iterator[None]:
-    try:
-        yield
-    except (sts.InvalidMeterState, sts.InvalidTables) as error:
-        raise Problem(str(error)) from None
-    except sts.StsError as error:
-        raise WrongCall(str(error)) from None
-
-
-@contextmanager
 def _opened(file: Path) -> Iterator[sts.Meter]:
     if not file.exists():
         raise Problem(f"There is no meter in {file}: make one with `vending meter-sim create`.")
-    with _refusals(), sts.Meter.editing(file) as meter:
+    with sts_refusals(), sts.Meter.editing(file) as meter:
         yield meter
 
 
@@ -224,7 +219,7 @@ def _operate(file: Path, control: Control = _look) -> sts.Display:
     return meter.display
 
 
-def _lines(prompt: str = "") -> Iterator[str]:
+def _lines(prompt: str) -> Iterator[str]:
     """Standard input, which is all ASCII: UTF-16's zeros and any byte-order mark are dropped."""
     if isinstance(sys.stdin, io.TextIOWrapper):
         sys.stdin.reconfigure(errors="replace", newline=None)
@@ -235,22 +230,8 @@ def _lines(prompt: str = "") -> Iterator[str]:
         if not line:
             return
         if len(line) > _MAX_LINE:
-            raise WrongCall(f"A line is over {_MAX_LINE} characters: give one token or key a line.")
+            raise WrongCall(f"A line is over {_MAX_LINE} characters: give one token a line.")
         yield line.replace("\0", "").lstrip("\ufeff\ufffd")
-
-
-def _vending_key() -> bytes:
-    if sys.stdin.isatty():
-        text = getpass.getpass("Vending key, in hexadecimal: ")
-    else:
-        text = next((line for line in _lines() if line.strip()), "")
-    try:
-        key = bytes.fromhex("".join(text.split()))
-    except ValueError:
-        key = b""
-    if not key:
-        raise WrongCall("Give the vending key on standard input, as 40 or 16 hexadecimal digits.")
-    return key
 
 
 def _regrouped(words: list[str]) -> list[str]:

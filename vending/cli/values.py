@@ -1,5 +1,6 @@
 """Values typed on the command line."""
 
+import io
 import sys
 from datetime import date, datetime, tzinfo
 from getpass import getpass
@@ -38,7 +39,7 @@ def typed_vending_key() -> bytes:
     """From standard input, so that it stays out of the shell's history and the process list."""
     if sys.stdin.isatty():
         return parse_key(getpass("Vending key, in hexadecimal: "))
-    try:
-        return parse_key(sys.stdin.read(_MAX_KEY_TEXT))
-    except UnicodeDecodeError:
-        raise WrongCall("The key on standard input is not text: give it in hexadecimal.") from None
+    if isinstance(sys.stdin, io.TextIOWrapper):
+        sys.stdin.reconfigure(errors="replace")
+    # A key is all ASCII, so UTF-16 differs only by its zeros and its byte-order mark.
+    return parse_key(sys.stdin.read(_MAX_KEY_TEXT).replace("\0", "").lstrip("\ufffd"))

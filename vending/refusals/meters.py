@@ -60,7 +60,7 @@ class InvalidToken(Refusal, code="INVALID_ARGUMENT"):
 
 
 class TokenNotLost(Refusal):
-    """The token is not credit, or its meter may still take it."""
+    """The token is not credit, or was paid back, or its meter may still take it."""
 
 
 class TokenAlreadyReplaced(Refusal):

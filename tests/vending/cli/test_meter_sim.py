@@ -109,7 +109,7 @@ def test_an_older_meter_takes_a_licensees_tables(sim, tmp_path):
     ("arguments", "stdin", "status", "cause"),
     [
         (("create", *IDENTITY), VENDING_KEY.hex(), 1, "add --replace"),
-        (("create", *IDENTITY, "--replace"), "", 2, "on standard input"),
+        (("create", *IDENTITY, "--replace"), "", 2, "No key was given"),
         (("create", *IDENTITY, "--replace"), "secret", 2, "hexadecimal"),
         (("create", *IDENTITY, "--replace"), "abcd", 2, "this one has 4"),
         (("create", *IDENTITY, "--replace", "--krn", 0), "", 2, "key revision"),

@@ -13,7 +13,7 @@ from vending.operations import wire
 from vending.operations.act import Act
 from vending.operations.approvals import Outcome, propose, when_approved
 from vending.operations.customers import find_customer, lock_customer
-from vending.operations.engineering.decoding import token_digits
+from vending.operations.engineering.decoding import token_digits, was_paid_back
 from vending.operations.engineering.job import Job, Reasoned
 from vending.operations.engineering.views import local_time, oldest_first
 from vending.operations.registry import change
@@ -133,6 +133,8 @@ async def _replacement(act: Act, request: pb.ReplaceTokenRequest) -> tuple[Job, 
         )
     if lost.kind not in CREDIT_KINDS or lost.amount is None:
         raise TokenNotLost("This token carries no credit: issue another of its kind.")
+    if await was_paid_back(tx, lost):
+        raise TokenNotLost("This token's sale was cancelled and paid back: buy another.")
     if await tx.find(Replacement, [lost.id], by="token_id"):
         raise TokenAlreadyReplaced(
             "This token has been replaced, and is replaced only once: "

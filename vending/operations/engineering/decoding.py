@@ -4,6 +4,7 @@ import sts_sim
 from vending.domain.access import Credential
 from vending.domain.accounts import Meter
 from vending.domain.engineering import Replacement
+from vending.domain.tills import Cancellation
 from vending.domain.tokens import Token, key_context
 from vending.operations.customers import find_customer
 from vending.operations.engineering.views import token_records
@@ -48,6 +49,10 @@ def token_digits(text: str) -> str:
         raise InvalidToken(str(error)) from None
 
 
+async def was_paid_back(db: Reader, token: Token) -> bool:
+    return token.kind == "paid" and bool(await db.find(Cancellation, [token.sale_id], by="sale_id"))
+
+
 def _read(
     service: Service, db: Reader, meter: Meter, digits: str, keys: list[tuple[str, int]]
 ) -> pb.DecodeTokenResponse:
@@ -79,3 +84,4 @@ async def _add_record(db: Reader, response: pb.DecodeTokenResponse, token: Token
     (record,) = await token_records(db, [token])
     response.record.CopyFrom(record)
     response.replaced = bool(await db.find(Replacement, [token.id], by="token_id"))
+    response.cancelled = await was_paid_back(db, token)

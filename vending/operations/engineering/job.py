@@ -1,7 +1,7 @@
 """What every piece of work on a meter has in common."""
 
 from collections.abc import Callable, Iterable
-from typing import Protocol, Self, TypeVar
+from typing import Protocol, Self, TypedDict, TypeVar
 
 from vending.domain.accounts import Account, Meter
 from vending.domain.journal import Event
@@ -27,9 +27,15 @@ class OnMeter(Reasoned, Protocol):
     meter_number: str
 
 
-def why(act: Act, request: Reasoned) -> dict[str, str]:
-    """The reason and the work order, as `Act.record` takes them."""
-    given = {"reason": request.reason.strip(), "work_order": request.work_order.strip()}
+class Why(TypedDict):
+    """As `Act.record` takes them."""
+
+    reason: str
+    work_order: str
+
+
+def why(act: Act, request: Reasoned) -> Why:
+    given = Why(reason=request.reason.strip(), work_order=request.work_order.strip())
     settings = act.tx.catalogue.settings
     if settings.require_reason and not given["reason"]:
         raise wire.invalid("reason", "is required on this site: say why the work is done")

@@ -133,8 +133,8 @@ async def check_revives_nothing(act: Act, meter: Meter) -> None:
     tx, new_key = act.tx, decoder_key(act, meter, meter.key_name, meter.ti)
     if (meter.key_name, meter.ti) in await keys_used(tx, meter.number, replaced_only=True):
         raise InvalidKeyChange(
-            f"Meter {meter.number} had this key before, and a lost token under it was replaced "
-            "and would load again: choose another key revision."
+            f"A token for meter {meter.number} under this key was replaced as lost, and would "
+            "load again: change the meter to another key."
         )
     for name, ti in await keys_used(tx, meter.number):
         earlier = tx.catalogue.keys[name]

@@ -19,7 +19,7 @@ from vending.operations.engineering.key_changes import (
 from vending.operations.engineering.upkeep import issue_clear_credit
 from vending.operations.engineering.views import oldest_first
 from vending.operations.registry import change
-from vending.refusals import InvalidRequest, MeterInUse, MeterReplaced
+from vending.refusals import InvalidRequest, KeyExpired, MeterInUse, MeterReplaced, TidsExhausted
 from vending.v1 import engineering_pb2 as pb
 
 
@@ -41,12 +41,8 @@ async def swap_meter(act: Act, request: pb.SwapMeterRequest) -> pb.SwapMeterResp
     job = Job(act, request, leaving.account, await _new_meter(act, request, old, known))
     await tx.put(job.meter)
 
-    if known and known.retired_ms is not None:
-        issue_clear_credit(job)
-        job.notices.append("This meter was used before, so its old credit is cleared first.")
     amps = await _limit_amps(job, old)
-    if amps:
-        await issue_limit(job, amps)
+    await _prepare(job, amps, used_before=bool(known and known.retired_ms is not None))
     figures = {"old_meter": old.number, "key": job.meter.key_name, "ti": job.meter.ti}
     event = job.save("meter_key_corrected" if swap else "meter_swapped", **figures)
     if amps:
@@ -108,17 +104,33 @@ async def _new_meter(
             base_year=key.base_year,
             ken=ken,
             ea=request.ea if request.HasField("ea") else usual_ea,
-            last_tid=last and max(sts_sim.tid_at(last, key.base_year), 0),
+            last_tid=max(sts_sim.tid_at(last, key.base_year), 0) if last else None,
         )
         try:
             sts_sim.check_context(key_context(new, key))
         except sts_sim.StsError as error:
             raise InvalidRequest(str(error), field="ea") from None
+    if known and (known.retired_ms is not None or _names_the_key(request)):
         await check_revives_nothing(act, new)
     # A swap is no way round a block.
     if old.retired_ms is None and (old.block_reason is not None or new.retired_ms is not None):
         new = new._replace(block_reason=old.block_reason)
     return new._replace(account=old.account, retired_ms=None)
+
+
+async def _prepare(job: Job, amps: int, *, used_before: bool) -> None:
+    try:
+        if used_before:
+            issue_clear_credit(job)
+            job.notices.append("This meter was used before, so its old credit is cleared.")
+        if amps:
+            await issue_limit(job, amps)
+    except (KeyExpired, TidsExhausted) as refusal:
+        raise type(refusal)(
+            f"Key {job.meter.key_name} can issue no more tokens for the new meter: give the key "
+            "that it really holds, or import it and change its key first.",
+            **refusal.figures,
+        ) from None
 
 
 async def _limit_amps(job: Job, old: Meter) -> int:

@@ -99,7 +99,7 @@ def _details(
         unconfirmed_key_changes=unconfirmed_key_changes(meter),
         key_change_purchases=meter.key_change_purchases,
         blocked=meter.block_reason is not None,
-        block_reason=meter.block_reason,
+        block_reason=meter.block_reason or "",
         retire_time=wire.timestamp(meter.retired_ms),
         replaced_by=swap.new_meter if swap else "",
         swap_id=serial(swap.id) if swap else "",
