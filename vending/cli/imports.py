@@ -14,11 +14,12 @@ import typer
 from vending.cli import values
 from vending.cli.connect import RequestId, connect
 from vending.cli.options import options
-from vending.cli.output import safe, show, table, warn
+from vending.cli.output import show, table, warn
 from vending.client.imports import OnProgress, import_file
 from vending.errors import Problem, WrongCall
 from vending.refusals import TryAgain
 from vending.tabular import ReadOptions, Remark
+from vending.tabular.report import printable
 from vending.v1 import imports_pb2 as pb
 
 app = typer.Typer()
@@ -64,9 +65,10 @@ def meters(
 ) -> None:
     """Add meters with their accounts, or update them.
 
-    Columns: meter_number, account, name, tariff, amps, phases, sgc, ti, krn. Optional: ken,
-    base_year, ea, geysers, connected_on, fixed_paid_through, address, vat_number and, to take over
-    in mid-month, month_units, free_taken, units_month and last_tid.
+    Columns: meter_number, account, name, tariff, amps, phases, sgc, ti, krn.
+    Optional: ken, base_year, ea, geysers, connected_on, fixed_paid_through,
+    address, vat_number and, to take over in mid-month, month_units, free_taken,
+    units_month and last_tid.
     """
     asked = _asked(dry_run, maps, sheet, encoding, decimal_mark, request_id)
     asked.kind = pb.IMPORT_KIND_METERS
@@ -86,10 +88,10 @@ def arrears(
     decimal_mark: DecimalMark = "",
     request_id: RequestId = "",
 ) -> None:
-    """Set the balances of debts. What was recovered after the as-at time is not charged again.
+    """Set debts' balances, less what was recovered after their as-at time.
 
-    Columns: account, kind (arrears or fixed_charges), balance, percent, due_on, agreement.
-    Optional: reference, priority, agreement_ends, as_at.
+    Columns: account, kind (arrears or fixed_charges), balance, percent, due_on,
+    agreement. Optional: reference, priority, agreement_ends, as_at.
     """
     asked = _asked(dry_run, maps, sheet, encoding, decimal_mark, request_id)
     if as_at:
@@ -117,10 +119,10 @@ def indigent(
     decimal_mark: DecimalMark = "",
     request_id: RequestId = "",
 ) -> None:
-    """Move accounts on and off the indigent tariff. Shows who would drop off before they do.
+    """Move accounts on and off the indigent tariff; shows who drops off first.
 
-    Columns: account. Optional: category (indigent, pensioner, disabled or backyard_dweller) and
-    tariff.
+    Columns: account. Optional: category (indigent, pensioner, disabled or
+    backyard_dweller) and tariff.
     """
     if drop_unlisted and keep_unlisted:
         raise WrongCall("Give either --drop-unlisted or --keep-unlisted.")
@@ -143,7 +145,7 @@ def payments(
     decimal_mark: DecimalMark = "",
     request_id: RequestId = "",
 ) -> None:
-    """Take payments that were made straight to the utility off the accounts' debts.
+    """Take payments made straight to the utility off the accounts' debts.
 
     Columns: account, reference, amount. Optional: paid_on.
     """
@@ -172,7 +174,7 @@ def _asked(
 
 
 def _run(path: Path, asked: pb.ImportOptions) -> None:
-    asked.file_name = safe(path.name).replace("\n", " ")[:200]
+    asked.file_name = "standard input" if str(path) == "-" else printable(path.name)[:200]
     with _opened(path) as file:
         report = _send(asked, file)
         if report.outcome == pb.IMPORT_OUTCOME_NEEDS_CONSENT and _at_a_terminal():

@@ -7,8 +7,9 @@
 A file with errors raises nothing: read `report.outcome`.
 """
 
+import asyncio
 import os
-from collections.abc import Callable, Iterator
+from collections.abc import AsyncIterator, Callable, Iterator
 from typing import IO
 from uuid import uuid4
 
@@ -47,9 +48,23 @@ async def import_file_async(
     on_progress: OnProgress | None = None,
 ) -> ImportReport:
     await client.admin.WhoAmI(WhoAmIRequest())
-    report = ImportReport()
-    async for response in client.imports.ImportFile(_parts(options, file)):
-        _take(response, report, on_progress)
+    report, answered, ended = ImportReport(), asyncio.Event(), False
+
+    async def parts() -> AsyncIterator[ImportFileRequest]:
+        for part in _parts(options, file):
+            yield part
+            # grpc.aio loses a refusal that arrives while it is sending.
+            await answered.wait()
+            if ended:
+                return
+
+    try:
+        async for response in client.imports.ImportFile(parts()):
+            answered.set()
+            _take(response, report, on_progress)
+    finally:
+        ended = True
+        answered.set()
     return report
 
 

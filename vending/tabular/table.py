@@ -170,9 +170,11 @@ class Table:
         count = len(cells)
         cells += [""] * (self._named_width - count)
         if trimmed == [trim(cell) for cell in self._header.cells]:
-            return self._skip("header repeated", row, "The header is repeated here, and skipped.")
+            self._skip("header repeated", row, "The header is repeated here, and skipped.")
+            return None
         if self._is_totals(cells):
-            return self._skip("totals skipped", row, "This totals row is skipped.")
+            self._skip("totals skipped", row, "This totals row is skipped.")
+            return None
         if self._is_text and (count > width or any(trimmed[self._named_width :])):
             self._waiting.clear()
             self.report.error(
@@ -197,7 +199,7 @@ class Table:
             self.report.note("short row", row, None, message)
         return tuple(values)
 
-    def _skip(self, kind: str, row: int, message: str) -> Any:
+    def _skip(self, kind: str, row: int, message: str) -> None:
         self._waiting.clear()
         self.report.note(kind, row, None, message)
 

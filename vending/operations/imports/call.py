@@ -47,16 +47,16 @@ async def import_file(
     options = (await anext(requests, pb.ImportFileRequest())).options
     async with service.database.read() as db:
         job, planner = _job(db, options), _planner(db, options)
+    yield pb.ImportFileResponse(progress=pb.ImportProgress(stage=pb.IMPORT_STAGE_READING))
     with TemporaryFile() as upload, TemporaryFile() as rows:
         await _receive(requests, options, upload)
         async with service.import_turn:
             report = await _earlier_report(service, caller, options)
             if report is None:
                 spool = Spool(rows)
-                async with aclosing(
-                    _told(pb.IMPORT_STAGE_READING, spool.fill(upload, job))
-                ) as told:
-                    async for progress in told:
+                reading = _told(pb.IMPORT_STAGE_READING, spool.fill(upload, job))
+                async with aclosing(reading):  # Stops the reader before its files are closed.
+                    async for progress in reading:
                         yield progress
                 passes = Passes(service, planner, spool)
                 async for progress in _told(pb.IMPORT_STAGE_CHECKING, passes.check()):
