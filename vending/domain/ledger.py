@@ -3,6 +3,7 @@
 from collections.abc import Iterable
 from typing import Literal, NamedTuple
 
+from tariff_core.amounts import round_half_up
 from vending.domain.debts import Recovery
 from vending.domain.sales import Sale
 
@@ -48,7 +49,7 @@ def sale_legs(sale: Sale, recoveries: Iterable[Recovery]) -> list[Leg]:
     taxed_cents = sale.energy_cents + sale.fixed_cents
     if taxed_cents:
         # The VAT was rounded once, on the sum. Energy takes what the split leaves over.
-        fixed_vat_cents = sale.vat_cents * sale.fixed_cents // taxed_cents
+        fixed_vat_cents = round_half_up(sale.vat_cents * sale.fixed_cents, taxed_cents)
         legs.append(Leg("energy", sale.vat_cents - fixed_vat_cents - sale.energy_cents))
         legs.append(Leg("vat", -sale.vat_cents))
         if sale.fixed_cents:
