@@ -1,0 +1,54 @@
+"""A correction in words, for the person who asks and the person who approves."""
+
+from collections.abc import Iterable
+
+from vending.money import rand
+from vending.v1 import books_pb2 as pb
+
+_PRICE_CHARACTERS = 4000
+
+
+def summary(asked: pb.Correction) -> str:
+    words = ["Reprice the sales"]
+    if asked.account:
+        words.append(f"of account {asked.account}")
+    if asked.tariff_id:
+        words.append(f"on tariff {asked.tariff_id}")
+    words.append(f"from {asked.from_date} to {asked.to_date},")
+    if asked.right_tariff_id:
+        words.append(f"at tariff {asked.right_tariff_id}.")
+    elif asked.right_tariff_text:
+        words.append("at the prices in a file.")
+    else:
+        words.append("as the tariff now stands.")
+    return " ".join(words)
+
+
+def totals_in_words(totals: pb.CorrectionTotals) -> str:
+    if not totals.accounts:
+        return "There is nothing to correct."
+    words = [f"Accounts: {totals.accounts:,}. Sales: {totals.sales:,}."]
+    if totals.undercharged_cents:
+        words.append(f"Undercharged: {rand(totals.undercharged_cents)}, recovered as debt.")
+    if totals.overcharged_cents:
+        back = f"{totals.refund_units} units to refund"
+        if totals.refund_units == "0.0":
+            back = "all off the debts of earlier corrections"
+        words.append(f"Overcharged: {rand(totals.overcharged_cents)}, {back}.")
+    return " ".join(words)
+
+
+def details(plan: pb.CorrectionPlan, totals: pb.CorrectionTotals, notes: Iterable[str]) -> str:
+    """With the prices, since they are what a second person is there to check."""
+    asked, lines = plan.correction, [totals_in_words(totals), *notes]
+    if totals.undercharged_cents:
+        lines.append(f"A debt takes {asked.percent.rstrip('% ')}% of each payment.")
+    if asked.tampering:
+        lines.append("The meter is said to have been tampered with.")
+    if asked.reason:
+        lines.append(f"Reason: {asked.reason}")
+    prices = "\n\n".join(text.strip() for text in sorted(set(plan.tariff_texts.values())))
+    lines += ["The prices:", "", prices[:_PRICE_CHARACTERS], ""]
+    if len(prices) > _PRICE_CHARACTERS:
+        lines.append("The rest is too long to show: ask for the file, and check it with a dry run.")
+    return "\n".join(lines)

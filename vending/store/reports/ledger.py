@@ -1,0 +1,86 @@
+"""Sums of the ledger, and the events behind it."""
+
+from collections.abc import AsyncIterator, Sequence
+from typing import Any
+
+import sqlalchemy as sa
+
+from vending.domain.debts import Debt
+from vending.store.reader import Connection
+from vending.store.reports.spans import PAGE_ROWS, Span, in_time_order, total
+from vending.store.tables.core import debts, events, floats, postings, sales
+from vending.store.tables.tills import cancellations, deposits
+
+_AMOUNT = postings.c.amount_cents
+
+
+async def book_sums(db: Connection, span: Span) -> dict[str, tuple[int, int]]:
+    """Each book's debits and credits, both positive."""
+    sides = total(sa.case((_AMOUNT > 0, _AMOUNT))), -total(sa.case((_AMOUNT < 0, _AMOUNT)))
+    select = sa.select(postings.c.book, *sides).where(span.holds(postings.c.at_ms))
+    rows = await db.rows(select.group_by(postings.c.book))
+    return {book: (debits, credited) for book, debits, credited in rows}
+
+
+async def float_before(db: Connection, vendor: str, moment_ms: int) -> int:
+    """Worked back from today, since most statements are recent and the ledger is long."""
+    since = sa.select(total(_AMOUNT)).where(*_of_float(vendor), postings.c.at_ms >= moment_ms)
+    before = floats.c.balance_cents + since.scalar_subquery()
+    return int(await db.scalar(sa.select(before).where(floats.c.vendor == vendor)))
+
+
+async def float_sales(db: Connection, vendor: str, span: Span) -> tuple[int, int, int]:
+    """How many sales the vendor made, their amount and its commission, cancelled or not."""
+    sums = sa.func.count(), total(sales.c.amount_cents), total(sales.c.commission_cents)
+    select = sa.select(*sums).where(sales.c.vendor == vendor, span.holds(sales.c.at_ms))
+    ((count, amount_cents, commission_cents),) = await db.rows(select)
+    return count, amount_cents, commission_cents
+
+
+async def float_events(db: Connection, vendor: str, span: Span) -> Sequence[Any]:
+    """All else that moved its float, with any deposit's reference or cancelled sale's id."""
+    moves = (
+        sa.select(postings.c.event_id, (-total(_AMOUNT)).label("amount_cents"))
+        .where(*_of_float(vendor), span.holds(postings.c.at_ms), postings.c.event_id.is_not(None))
+        .group_by(postings.c.event_id)
+        .subquery()
+    )
+    deposit = (deposits.c.event_id == events.c.id) & (deposits.c.vendor == vendor)
+    return await db.rows(
+        sa.select(
+            events.c.action, moves.c.amount_cents, deposits.c.reference, cancellations.c.sale_id
+        )
+        .select_from(moves.join(events, events.c.id == moves.c.event_id))
+        .outerjoin(deposits, deposit & span.holds(deposits.c.at_ms))
+        .outerjoin(cancellations, cancellations.c.event_id == events.c.id)
+        .order_by(events.c.at_ms, events.c.id)
+    )
+
+
+def _of_float(vendor: str) -> list[sa.ColumnElement[bool]]:
+    return [postings.c.book == "float", postings.c.vendor == vendor]
+
+
+async def recoveries(
+    db: Connection, span: Span, account: str
+) -> AsyncIterator[list[tuple[Debt, int]]]:
+    """Pages of debts, with what tills took for each, less what cancellations put back."""
+    at_a_till = postings.c.sale_id.is_not(None) | postings.c.event_id.in_(
+        sa.select(cancellations.c.event_id)
+    )
+    # Adding zero keeps SQLite on the debt's index, and off that of the whole period.
+    select = (
+        sa.select(postings.c.debt_id, -total(_AMOUNT))
+        .where(span.holds(postings.c.at_ms + 0), at_a_till)
+        .group_by(postings.c.debt_id)
+    )
+    only = [debts.c.account == account] if account else []
+    async for page in db.scan(Debt, *only, size=PAGE_ROWS):
+        taken = dict(await db.rows(select.where(postings.c.debt_id.in_([d.id for d in page]))))
+        yield [(debt, taken[debt.id]) for debt in page if taken.get(debt.id)]
+
+
+def event_log(db: Connection, span: Span, account: str) -> AsyncIterator[Sequence[Any]]:
+    select = sa.select(*[column for column in events.c if column is not events.c.at_ms])
+    select = select.where(events.c.account == account) if account else select
+    return in_time_order(db, select, span, events.c.at_ms, events.c.id)
