@@ -1,0 +1,1 @@
+"""The demo: a made-up town, served by the real service and used as any client would."""
