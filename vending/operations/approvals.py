@@ -14,7 +14,7 @@ from vending.operations import wire
 from vending.operations.act import Act
 from vending.operations.paging import Page
 from vending.operations.registry import change, query
-from vending.refusals import AlreadyDecided, NotFound, SecondPersonNeeded
+from vending.refusals import AlreadyDecided, NotFound, NotPermitted, SecondPersonNeeded
 from vending.store.approvals import proposals_before
 from vending.store.reader import Reader
 from vending.v1 import approvals_pb2 as pb
@@ -101,6 +101,10 @@ async def approve(act: Act, request: pb.ApproveRequest) -> pb.ApproveResponse:
     if needs_reference and not request.reference.strip():
         raise wire.invalid("reference", "is needed: name the authority, such as a resolution")
     (proposer,) = await act.tx.find(Credential, [proposal.proposer])
+    if proposer.revoked_ms is not None:
+        raise NotPermitted(
+            f"The key of {proposer.id} was revoked: decline this, and have it asked for again."
+        )
     approved = Act(act.tx, proposer, act.service, proposal.id)
     outcome = await work(approved, request_type.FromString(proposal.request))
     stored = pb.Approval(outcome=outcome.sentence, tokens=outcome.tokens).SerializeToString()

@@ -1,9 +1,14 @@
+import json
+import time
 from concurrent.futures import ThreadPoolExecutor
 from datetime import date
 
 import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
 
 import sts_sim
+from tariff_core import parse_units
 from tests.support.site import SHOP_DEPOSIT_CENTS
 from vending import refusals
 from vending.domain.accounts import Account, Meter
@@ -97,6 +102,16 @@ def test_an_id_is_refused_with_other_content_but_is_free_after_a_refusal(site):
     assert other.sales.Purchase(request).available_cents == 49300
 
 
+@pytest.fixture
+def server_far_from_the_site():
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setenv("TZ", "America/Los_Angeles")
+        time.tzset()
+        yield
+    time.tzset()
+
+
+@pytest.mark.usefixtures("server_far_from_the_site")
 def test_the_month_turns_at_midnight_site_time(site):
     number = site.add_meter("indigent-20a")
 
@@ -282,3 +297,42 @@ def test_a_fault_in_one_sale_fails_no_other_and_tells_the_caller_nothing(site):
 
     assert results == ["3.0", "3.0", "3.0", False] * 5
     assert spent_cents(site) == 15000
+
+
+def test_the_real_tshwane_purchases_come_out_as_they_were_reported(site, shared):
+    lines = (shared / "sale-cases.jsonl").read_text().splitlines()
+    cases = [case for case in map(json.loads, lines) if "as a buyer reported" in case["origin"]][:3]
+    site.clock.set(cases[0]["at"])
+    number = site.add_meter("tshwane-domestic", amps=60)
+
+    receipts = [site.buy(number, case["amount_cents"]) for case in cases]
+
+    assert [receipt.paid_units for receipt in receipts] == ["58.4", "105.8", "5.0"]
+    for case, receipt in zip(cases, receipts, strict=True):
+        assert {name: getattr(receipt, name) for name in case["expect"]} == case["expect"]
+
+
+def test_every_token_carries_what_its_receipt_says(sqlite_site):
+    site = sqlite_site
+
+    @settings(max_examples=60)
+    @given(
+        st.sampled_from(
+            ["indigent-20a", "city-power-high", "tshwane-domestic", "centlec-indigent"]
+        ),
+        st.integers(0, 100),
+        st.lists(st.integers(500, 2_000_000), min_size=1, max_size=3),
+    )
+    def check(tariff, percent, amounts):
+        number = site.add_meter(tariff)
+        site.add_debt(number, 123_456, percent=percent)
+        meter = site.meter(number)
+        for amount_cents in amounts:
+            receipt = site.buy(number, amount_cents)
+            assert sum(line.amount_cents for line in receipt.lines) == amount_cents
+            promised = [parse_units(receipt.free_units), parse_units(receipt.paid_units)]
+            carried = [meter.enter(t.digits, site.clock.now).message.tenths for t in receipt.tokens]
+            assert carried == [parse_units(token.units) for token in receipt.tokens]
+            assert carried == [sts_sim.carried_amount(tenths) for tenths in promised if tenths]
+
+    check()
