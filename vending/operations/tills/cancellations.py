@@ -2,6 +2,7 @@
 
 from tariff_core import format_units
 from vending.domain.access import terminal_id
+from vending.domain.corrections import Repricing
 from vending.domain.debts import Debt
 from vending.domain.journal import serial
 from vending.domain.ledger import Leg, Posting
@@ -51,9 +52,10 @@ async def cancel_approved_sale(act: Act, request: pb.CancelSaleRequest) -> Outco
     links = sale.id, event.id, act.approval_id, shift_id
     tx.add(Cancellation(tx.next_id(Cancellation), tx.now.ms, *links, reason))
     returned = rand(sale.amount_cents - sale.commission_cents)
-    return Outcome(
-        f"Sale {serial(sale.id)} is cancelled: {returned} is back in the float of {sale.vendor}."
-    )
+    done = f"Sale {serial(sale.id)} is cancelled: {returned} is back in the float of {sale.vendor}."
+    if await tx.find(Repricing, [sale.id], by="sale_id"):
+        done += f" It had been repriced: run that correction again for account {sale.account}."
+    return Outcome(done)
 
 
 async def _standing_sale(act: Act, request: pb.CancelSaleRequest) -> Sale:

@@ -10,8 +10,10 @@ from vending.domain.sales import Sale
 from vending.domain.tills import Cancellation, Copy, Delivery, Reversal
 from vending.operations import wire
 from vending.operations.act import Act
+from vending.operations.once import once
 from vending.operations.paging import Page
-from vending.operations.registry import change, query
+from vending.operations.registry import change, operation, query
+from vending.operations.service import Service
 from vending.operations.tills.common import may_see, own_vendor, vendor_filter
 from vending.refusals import InvalidRequest, NotFound, RequestReversed
 from vending.store.reader import Reader
@@ -63,15 +65,24 @@ async def confirm_delivery(
     return pb.ConfirmDeliveryResponse(delivery_time=wire.timestamp(at_ms))
 
 
-@change()
-async def reprint(act: Act, request: pb.ReprintRequest) -> pb.ReprintResponse:
-    tx, sale = act.tx, await _sale_to_reprint(act.tx, act.caller, request)
-    await _take_turn(act, sale)
-    record = await sale_record(tx, act.caller, sale)
-    number = record.receipt.copy_number = record.copies + 1
-    tx.add(Copy(tx.next_id(Copy), tx.now.ms, sale.id, number, act.caller.id))
-    act.record("reprinted", serial(sale.id), account=sale.account, copy_number=number)
-    return pb.ReprintResponse(receipt=record.receipt)
+@operation
+async def reprint(
+    service: Service, caller: Credential, request: pb.ReprintRequest
+) -> pb.ReprintResponse:
+    # Not in the transaction: finding an idle terminal's last sale can take long.
+    found: Sale | NotFound
+    try:
+        async with service.database.read() as db:
+            found = await _sale_to_reprint(db, caller, request)
+    except NotFound as refusal:
+        found = refusal
+
+    async def copy(act: Act, _: pb.ReprintRequest) -> pb.ReprintResponse:
+        if isinstance(found, NotFound):
+            raise found  # Only here, because a repeat must get its first answer.
+        return pb.ReprintResponse(receipt=await _copy(act, found))
+
+    return await once(service, caller, request, pb.ReprintResponse, copy)
 
 
 async def find_sale(
@@ -127,6 +138,15 @@ async def _sale_to_reprint(db: Reader, caller: Credential, request: pb.ReprintRe
     for sale in await newest_sales(db, None, 1, vendor=own_vendor(caller), terminal=caller.name):
         return sale
     raise NotFound("This terminal has made no sale: name a receipt or a meter.")
+
+
+async def _copy(act: Act, sale: Sale) -> Receipt:
+    await _take_turn(act, sale)
+    tx, record = act.tx, await sale_record(act.tx, act.caller, sale)
+    number = record.receipt.copy_number = record.copies + 1
+    tx.add(Copy(tx.next_id(Copy), tx.now.ms, sale.id, number, act.caller.id))
+    act.record("reprinted", serial(sale.id), account=sale.account, copy_number=number)
+    return record.receipt
 
 
 async def _sale_records(

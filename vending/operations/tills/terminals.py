@@ -105,9 +105,9 @@ def terminal_message(db: Reader, terminal: Credential, till: Till) -> pb.Termina
         name=terminal.name,
         key_time=wire.timestamp(terminal.issued_ms),
         revoke_time=wire.timestamp(terminal.revoked_ms),
-        certificate_fingerprint=terminal.certificate,
-        daily_limit_cents=terminal.daily_limit_cents,
-        calls_per_second=terminal.calls_per_second,
+        certificate_fingerprint=terminal.certificate or "",
+        daily_limit_cents=terminal.daily_limit_cents or 0,
+        calls_per_second=terminal.calls_per_second or 0,
         today_cents=taken_today_cents(till, db.now.day),
         shift_id=serial(till.shift_id) if till.shift_id else "",
     )

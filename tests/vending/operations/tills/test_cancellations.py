@@ -6,7 +6,9 @@ from tests.support.books import findings
 from tests.support.tills import another_vendor, approve, ask_to_cancel, call, cancel, sell
 from vending import refusals
 from vending.domain.accounts import Account
+from vending.domain.corrections import Repricing
 from vending.domain.debts import Debt
+from vending.domain.journal import parse_serial
 from vending.domain.ledger import Posting
 from vending.domain.vendors import Float
 from vending.v1.receipt_pb2 import TOKEN_KIND_FREE
@@ -42,7 +44,8 @@ def test_cancelling_restores_the_money_and_leaves_the_units_in_the_month(site):
     assert findings(site) == []
 
 
-def test_a_cancellation_needs_a_second_person_and_happens_once(site):
+def test_a_cancellation_needs_a_second_person_and_happens_once(sqlite_site):
+    site = sqlite_site
     receipt = site.buy(site.add_meter(), 10000)
     first, second = ask_to_cancel(site, receipt), ask_to_cancel(site, receipt)
 
@@ -62,6 +65,7 @@ def test_later_fetches_show_the_cancellation_and_keep_back_the_unpaid_token(sqli
     site = sqlite_site
     number = site.add_meter("indigent-20a")
     receipt = site.buy(number, 20000, "one")
+    last_tokens = call(site.till, "Reprint", request_id="last", meter_number=number)
     approval = cancel(site, receipt)
 
     sale = call(site.till, "GetSale", sale_request_id="one").sale
@@ -76,6 +80,7 @@ def test_later_fetches_show_the_cancellation_and_keep_back_the_unpaid_token(sqli
         assert (shown.cancelled, shown.lines) == (True, receipt.lines)
         assert [token.kind for token in shown.tokens] == [TOKEN_KIND_FREE]
     assert site.buy(number, 20000, "one") == receipt
+    assert call(site.till, "Reprint", request_id="last", meter_number=number) == last_tokens
     with pytest.raises(refusals.NotFound):
         call(site.till, "Reprint", meter_number=number)
     digits = receipt.tokens[-1].digits
@@ -109,6 +114,20 @@ def test_a_sale_cancelled_next_month_adds_to_that_months_charge_and_frees_no_lim
     assert (found.fixed_owed_cents, found.month_units) == (46000, "0.0")
     assert call(site.till, "GetFloat").terminal.today_cents == 7000
     assert findings(site) == []
+
+
+def test_cancelling_a_repriced_sale_says_to_correct_it_again(sqlite_site):
+    site = sqlite_site
+    plain, repriced = (site.buy(site.add_meter(), 10000) for _ in range(2))
+
+    async def reprice(act):
+        sale_id = parse_serial(repriced.receipt_number)
+        act.tx.add(Repricing(act.tx.next_id(Repricing), 1, sale_id, 500, False))
+
+    site.write(reprice)
+
+    assert "correction" not in cancel(site, plain).outcome
+    assert "run that correction again" in cancel(site, repriced).outcome
 
 
 def test_a_free_claim_and_a_request_with_no_reason_are_refused(sqlite_site):

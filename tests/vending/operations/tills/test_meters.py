@@ -21,7 +21,8 @@ def acknowledge(site, number, token):
     return call(site.till, "AcknowledgeKeyChange", meter_number=number, last_token=token.digits)
 
 
-def test_a_key_change_is_collected_with_no_purchase_and_repeated_until_acknowledged(site):
+def test_a_key_change_is_collected_with_no_purchase_and_repeated_until_acknowledged(sqlite_site):
+    site = sqlite_site
     number = site.add_meter()
     meter = site.meter(number)
     assert not collect(site, number).tokens

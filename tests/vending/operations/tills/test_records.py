@@ -43,7 +43,8 @@ def test_copies_made_at_once_on_two_nodes_each_have_their_own_number(postgres_si
     assert sorted(copy.copy_number for copy in copies) == list(range(1, 9))
 
 
-def test_a_vendor_sees_only_its_own_sales(site):
+def test_a_vendor_sees_only_its_own_sales(sqlite_site):
+    site = sqlite_site
     number, other = site.add_meter(), another_vendor(site)
     theirs, ours = sell(other, number, request_id="theirs"), site.buy(number, 10000, "ours")
 

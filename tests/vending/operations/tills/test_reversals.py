@@ -33,7 +33,8 @@ def test_an_id_that_was_reversed_first_can_never_sell_for_that_vendor(site):
     assert findings(site) == []
 
 
-def test_a_reversal_after_the_token_changes_no_money_and_carries_the_receipt(site):
+def test_a_reversal_after_the_token_changes_no_money_and_carries_the_receipt(sqlite_site):
+    site = sqlite_site
     receipt = site.buy(site.add_meter(), 10000, "quick")
 
     answer = reverse(site.till, "quick", owed_cents=10000)

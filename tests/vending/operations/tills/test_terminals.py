@@ -14,8 +14,9 @@ MAIN = {"vendor": "shop", "terminal": "main"}
 
 @pytest.mark.parametrize("method", ["RevokeTerminal", "RotateTerminalKey"])
 def test_an_old_key_stops_at_once_here_and_within_two_seconds_on_another_node(
-    site, monkeypatch, method
+    postgres_site, monkeypatch, method
 ):
+    site = postgres_site
     far, second = site.client(api_key("shop/main"), site.add_node().address), another_terminal(site)
     now = monotonic()
     monkeypatch.setattr(credentials, "monotonic", lambda: now)
@@ -32,7 +33,8 @@ def test_an_old_key_stops_at_once_here_and_within_two_seconds_on_another_node(
     assert call(second, "GetFloat").terminal.name == "second"
 
 
-def test_a_new_key_brings_back_a_revoked_terminal_with_its_sales_and_limits(site):
+def test_a_new_key_brings_back_a_revoked_terminal_with_its_sales_and_limits(sqlite_site):
+    site = sqlite_site
     number = site.add_meter()
     call(site.admin, "UpdateTerminal", **MAIN, limits={"daily_limit_cents": 50000})
     receipt = site.buy(number, 10000, "one")
