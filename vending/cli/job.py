@@ -1,5 +1,6 @@
 """What the technician's commands have in common."""
 
+import textwrap
 from collections.abc import Sequence
 from typing import Annotated, Any, Protocol, TypedDict
 
@@ -49,7 +50,8 @@ class WithTokens(Protocol):
 def to_type(response: WithTokens) -> str:
     """The notices come first, since some are about what to type before these tokens."""
     heading = f"Type into meter {response.meter.meter_number}:" if response.tokens else ""
-    return "\n".join(filter(None, [*response.notices, heading, token_lines(response.tokens)]))
+    notices = [textwrap.fill(notice, 100, break_on_hyphens=False) for notice in response.notices]
+    return "\n".join(filter(None, [*notices, heading, token_lines(response.tokens)]))
 
 
 def supply(meter: pb.MeterDetails) -> str:
