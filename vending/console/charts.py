@@ -39,8 +39,9 @@ class _Axis:
     def __init__(self, values: Sequence[int], least_step: int) -> None:
         low, high = min([0, *values]), max([least_step, *values])
         steps = (least_step * size * 10**power for power in count() for size in (1, 2, 5))
-        self.step = next(step for step in steps if step * _MOST_STEPS >= high - low)
-        self.low, self.high = low // self.step * self.step, -(-high // self.step) * self.step
+        self.step: int = next(step for step in steps if step * _MOST_STEPS >= high - low)
+        self.low: int = low // self.step * self.step
+        self.high: int = -(-high // self.step) * self.step
 
     def along(self, value: int) -> Decimal:
         return Decimal(100 * (value - self.low)) / (self.high - self.low)

@@ -9,13 +9,11 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from sts_sim import group_digits
 from vending.console.forms import size_in_words
-from vending.money import plain_rand, rand
+from vending.money import MAX_CENTS, plain_rand, rand
 from vending.v1.access_pb2 import Role
 from vending.v1.approvals_pb2 import ApprovalState
 from vending.v1.books_pb2 import CellType
 from vending.v1.receipt_pb2 import Receipt, SaleKind, Token, TokenKind
-
-_CREDIT_NAMES = {"Paid": "Paid units", "Free": "Free units"}
 
 
 def url(path: str, /, **query: object) -> str:
@@ -31,7 +29,7 @@ def in_words(name: str) -> str:
 def token_name(token: Token, unit: str = "units") -> str:
     kind = in_words(TokenKind.Name(token.kind).removeprefix("TOKEN_KIND_"))
     if token.units:
-        return f"{_CREDIT_NAMES.get(kind, kind)}, {token.units} {unit}"
+        return f"{kind}, {token.units} {unit}"
     return f"{kind}, {token.watts:,} W" if token.watts else kind
 
 
@@ -54,6 +52,7 @@ templates = Environment(
     lstrip_blocks=True,
 )
 templates.globals.update(url=url, new_id=uuid4)
+templates.tests.update(unlimited=lambda vendor: vendor.credit_limit_cents >= MAX_CENTS)
 templates.filters.update(
     rand=rand,
     plain_rand=plain_rand,

@@ -46,7 +46,7 @@ class Visit:
         self.request = request
         self.console: Console = request.app.state.console
         self.path: str = request.scope["path"]
-        self.signed_in = self.console.sessions.resume(self.cookie("session"))
+        self.signed_in: Session | None = self.console.sessions.resume(self.cookie("session"))
         self.browser_token = self.cookie("browser") or new_secret()
         """Guards the forms that need no sign-in."""
         self.values = {name: text.strip() for name, text in request.query_params.items()}

@@ -77,7 +77,8 @@ async def withdraw(visit: Visit) -> Response:
 @pages.action("/vendor/void", needs="VendorService.VoidDeposit", on=vendor)
 async def void(visit: Visit) -> Response:
     made = await visit.client.vendors.VoidDeposit(visit.message(pb.VoidDepositRequest))
-    return _done(visit, f"Entry {made.deposit.voids_deposit_id} is voided.")
+    outcome = Outcome(f"Entry {made.deposit.voids_deposit_id} is voided.")
+    return visit.done(outcome, "/vendor", vendor=made.vendor.name)
 
 
 @pages.action("/vendor/update", needs="VendorService.UpdateVendor", on=vendor)

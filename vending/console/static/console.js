@@ -15,6 +15,11 @@ document.addEventListener("keydown", (event) => {
   }
 });
 
+// The second half of a double click could land on the next page, or cost a key that is shown once.
+document.addEventListener("click", (event) => {
+  if (event.detail > 1 && event.target.closest("button")?.type === "submit") event.preventDefault();
+});
+
 document.addEventListener("submit", (event) => {
   if (event.target.method === "post") event.target.setAttribute("aria-busy", "true");
 });
@@ -23,9 +28,11 @@ window.addEventListener("pageshow", () => {
   for (const form of all("form[aria-busy]")) form.removeAttribute("aria-busy");
 });
 
-// A preview goes as soon as what it was worked out from is edited.
-for (const form of all("form[data-previews]")) {
-  form.addEventListener("input", () => document.getElementById(form.dataset.previews)?.remove());
+// A preview, or a customer's details, goes as soon as what it came from is edited.
+for (const input of all("input[data-outdates]")) {
+  input.addEventListener("input", () => {
+    for (const id of input.dataset.outdates.split(" ")) document.getElementById(id)?.remove();
+  });
 }
 
 for (const input of all("input[autofocus]")) input.select();
