@@ -18,14 +18,18 @@ from vending.api.tls import server_credentials
 from vending.errors import Problem
 from vending.logs import backlog
 from vending.operations.service import Service, open_service, system_clock
+from vending.refusals import MAX_CALLS_PER_CONNECTION
 from vending.site import SiteFolder, host_and_port
 from vending.store.database import Clock
 
 GRACE_SECONDS = 10
+# When the processor is what runs out, calls queue inside gRPC, before Python has seen them. A
+# refusal from Python costs about half a sale, so only gRPC's own limits can turn a flood away.
 _OPTIONS = (
-    # Calls that Python has not yet seen. Past this gRPC refuses them itself, which costs far less.
-    ("grpc.server.max_pending_requests", 2048),
-    ("grpc.server.max_pending_requests_hard_limit", 4096),
+    # Well under the limits on all connections, so that one caller cannot fill the queue.
+    ("grpc.max_concurrent_streams", MAX_CALLS_PER_CONNECTION),
+    ("grpc.server.max_pending_requests", 1536),
+    ("grpc.server.max_pending_requests_hard_limit", 2048),
 )
 
 

@@ -2,6 +2,7 @@
 
 import logging
 from contextlib import suppress
+from typing import Any
 
 import grpc
 
@@ -36,7 +37,8 @@ def server_credentials(folder: SiteFolder, *, mutual: bool) -> grpc.ServerCreden
             return configuration(pem)
         return None
 
-    return grpc.dynamic_ssl_server_credentials(configuration(current), renewed, mutual)
+    fetcher: Any = renewed  # gRPC documents None as no change, but its stubs leave that out.
+    return grpc.dynamic_ssl_server_credentials(configuration(current), fetcher, mutual)
 
 
 def read_server_pem(folder: SiteFolder) -> bytes:

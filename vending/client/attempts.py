@@ -38,6 +38,7 @@ class Route:
         self.timeout_seconds = timeout_seconds
         self.patience_seconds = patience_seconds
         self.preferred = 0
+        self.in_flight = [0] * len(nodes)
 
 
 class Attempts:
@@ -57,7 +58,7 @@ class Attempts:
     def pause_after(self, error: Any, *, last: bool = False) -> float:
         """How long to wait before trying `node`. Raises the refusal if there is no next try."""
         route = self._route
-        refusal = _refusal(error, route.nodes)
+        refusal = error if isinstance(error, Refusal) else _refusal(error, route.nodes)
         if not isinstance(refusal, TryAgain):
             raise refusal from None
         self._tries += 1
@@ -74,6 +75,14 @@ class Attempts:
                 refusal.figures["request_id"] = request_id
             raise refusal from None
         return pause
+
+
+def overloaded(nodes: Sequence[str]) -> Overloaded:
+    return Overloaded(
+        f"Too many calls are waiting for {', '.join(nodes)}: "
+        "try again shortly, with the same request id.",
+        retry_after_ms=250,
+    )
 
 
 def _refusal(error: Any, nodes: Sequence[str]) -> Refusal:
@@ -93,11 +102,8 @@ def _refusal(error: Any, nodes: Sequence[str]) -> Refusal:
         return InvalidRequest(f"The service at {where} does not have this call: upgrade it.")
     if "larger than max" in details:
         return InvalidRequest("The message is over the limit of 4 MiB: send less at a time.")
-    if error.code() is grpc.StatusCode.RESOURCE_EXHAUSTED or "Too many pending" in details:
-        return Overloaded(
-            f"The service at {where} is overloaded: try again shortly, with the same request id.",
-            retry_after_ms=250,
-        )
+    if "Too many pending requests" in details:  # gRPC's own refusal, which carries no hint.
+        return overloaded(nodes)
     if any(word in details.lower() for word in ("certificate", "handshake", "hostname")):
         return Unreachable(
             f"No trusted connection could be made to {where}: "

@@ -10,7 +10,8 @@ from typing import Any
 
 import grpc
 
-from vending.client.attempts import Attempts, Route
+from vending.client.attempts import Attempts, Route, overloaded
+from vending.refusals import MAX_CALLS_PER_CONNECTION, Overloaded
 
 
 class _Channels:
@@ -70,10 +71,18 @@ class AsyncChannels(_Channels):
             attempts, seconds = Attempts(route, request), timeout or route.timeout_seconds
             while True:
                 try:
-                    send = senders[attempts.node]
-                    return await send(attempts.request, timeout=seconds, metadata=route.metadata)
-                except grpc.RpcError as error:
+                    return await send(attempts.node, attempts.request, seconds)
+                except (grpc.RpcError, Overloaded) as error:
                     await asyncio.sleep(attempts.pause_after(error))
+
+        async def send(node: int, request: Any, seconds: float) -> Any:
+            if route.in_flight[node] >= MAX_CALLS_PER_CONNECTION:
+                raise overloaded(route.nodes)
+            route.in_flight[node] += 1
+            try:
+                return await senders[node](request, timeout=seconds, metadata=route.metadata)
+            finally:
+                route.in_flight[node] -= 1
 
         return call
 

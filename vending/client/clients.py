@@ -59,6 +59,7 @@ class _Client:
         """A client for another caller on the same connections. Close only the first."""
         other, route = copy(self), self._route
         other._route = Route(route.nodes, api_key, route.timeout_seconds, route.patience_seconds)
+        other._route.in_flight = route.in_flight
         other._make_stubs()
         return other
 

@@ -12,7 +12,7 @@ from tests.support.processes import wait_until
 from tests.support.site import api_key, run
 from vending.api import admission, calls
 from vending.api.statuses import as_status
-from vending.client import AsyncClient
+from vending.client import AsyncClient, channels
 from vending.domain.sales import Sale
 from vending.operations import credentials, sale_queue
 from vending.refusals import InvalidApiKey, Overloaded
@@ -160,6 +160,20 @@ def test_a_flood_of_wrong_keys_is_bounded_and_does_not_lock_out_a_real_one(site,
         {InvalidApiKey: 10, Overloaded: 40},
         "shop/main",
     )
+
+
+def test_the_client_refuses_what_its_connection_would_only_hold_back(site, monkeypatch):
+    monkeypatch.setattr(channels, "MAX_CALLS_PER_CONNECTION", 5)
+    request = PurchaseRequest(meter_number=site.add_meter(), amount_cents=1000)
+
+    async def flood():
+        async with client_of(site, api_key("shop/main")) as till:
+            async with stalled(site, till, request):
+                loud = send(20, till.with_key(api_key("shop/main")).sales.Purchase, request)
+                await until(lambda: sum(task.done() for task in loud) == 16)
+            return await outcomes(loud), await outcomes(send(5, till.sales.Purchase, request))
+
+    assert run(flood()) == ({"OK": 4, "OVERLOADED": 16}, {"OK": 5})
 
 
 def test_the_hint_is_the_standard_one():
