@@ -2,7 +2,6 @@
 
 import asyncio
 import os
-import signal
 import socket
 import ssl
 from collections.abc import AsyncIterator
@@ -19,7 +18,7 @@ from uvicorn.middleware.proxy_headers import ProxyHeadersMiddleware
 
 from vending.errors import Problem, WrongCall
 
-__all__ = ["Listener", "hosting", "until_stopped"]
+__all__ = ["Listener", "hosting"]
 
 LOOPBACK = "127.0.0.1"
 _MAX_CONNECTIONS = 1000
@@ -104,14 +103,6 @@ async def hosting(app: ASGIApp, listener: Listener, *, max_body_bytes: int) -> A
         finally:
             ticking.cancel()
             await server.shutdown()
-
-
-async def until_stopped() -> None:
-    """Return on Ctrl-C or SIGTERM."""
-    stop = asyncio.Event()
-    for number in (signal.SIGINT, signal.SIGTERM):
-        asyncio.get_running_loop().add_signal_handler(number, stop.set)
-    await stop.wait()
 
 
 def _bind(listener: Listener) -> socket.socket:

@@ -16,7 +16,6 @@ from vending.client import AsyncClient
 from vending.errors import Problem
 from vending.gateway import sessions
 from vending.gateway.contract import SIGNATURE_HEADER, international
-from vending.gateway.gsm import plain
 from vending.gateway.json_api import JsonApi, refused
 from vending.gateway.menus import Shop
 from vending.gateway.orders import Orders
@@ -28,6 +27,7 @@ from vending.gateway.store.phones import Phones
 from vending.gateway.store.schema import forget_old
 from vending.hosting import Listener, hosting
 from vending.refusals import DatabaseUnavailable, NotFound, Refusal
+from vending.slips.gsm import plain
 from vending.v1.admin_pb2 import WhoAmIRequest, WhoAmIResponse
 
 log = logging.getLogger(__name__)
@@ -51,9 +51,11 @@ class Gateway:
     def __init__(self, client: AsyncClient, database: Database, setup: Setup) -> None:
         self._database = database
         self._ussd_secret = setup.ussd_secret.encode()
-        self._outbox = outbox = Outbox(database, client, setup.sms)
+        outbox = Outbox(database, client, setup.sms)
         orders = Orders(database, client, outbox, setup.languages, setup.currency)
         payments = Payments(database, setup.payments, orders, outbox) if setup.payments else None
+        self._workers = [outbox.work, orders.work, self._tidy]
+        self._workers += [payments.work] if payments else []
         self.shop = Shop(client, Phones(database), setup.languages, orders, payments)
         self.app = Starlette(
             routes=[
@@ -68,10 +70,8 @@ class Gateway:
     @asynccontextmanager
     async def serving(self, listener: Listener) -> AsyncIterator[str]:
         """Gives the URL. Work that is under way at the end is left for the next process."""
-        jobs = [self._outbox.work, self.shop.orders.work, self._tidy]
-        jobs += [self.shop.payments.work] if self.shop.payments else []
         async with hosting(self.app, listener, max_body_bytes=MAX_BODY_BYTES) as url:
-            workers = [asyncio.create_task(job()) for job in jobs]
+            workers = [asyncio.create_task(work()) for work in self._workers]
             try:
                 yield url
             finally:

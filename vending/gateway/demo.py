@@ -11,12 +11,11 @@ from datetime import UTC, datetime
 from pathlib import Path
 from typing import NamedTuple
 
-import httpx
-
 from vending.client import AsyncClient
 from vending.errors import Problem
 from vending.gateway.app import Gateway, identify
 from vending.gateway.contract import SIGNATURE_HEADER, Notification, signature
+from vending.gateway.remote import Remote
 from vending.gateway.settings import Setup
 from vending.gateway.store.queues import Collection
 from vending.gateway.store.schema import opened
@@ -88,9 +87,11 @@ class DemoGateway:
         )
         body = news.model_dump_json().encode()
         headers = {SIGNATURE_HEADER: signature(self.secret, "notify", body)}
-        async with httpx.AsyncClient(trust_env=False) as http:
-            response = await http.post(f"{self.url}/payments", content=body, headers=headers)
-        response.raise_for_status()
+        gateway = Remote("The gateway", f"{self.url}/payments", "The demo's address")
+        try:
+            (await gateway.post(content=body, headers=headers)).raise_for_status()
+        finally:
+            await gateway.close()
 
 
 @asynccontextmanager

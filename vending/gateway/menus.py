@@ -203,7 +203,8 @@ class Visit:
 
     async def _claim(self, number: str, action_id: str) -> Screen:
         receipt = await self.shop.orders.claim(action_id, self.phone, number)
-        return ending(self.words, *self.words.tokens(self.words("meter", meter=number), receipt))
+        heading = self.words("latest_sale", meter=number)
+        return ending(self.words, *self.words.tokens(heading, receipt))
 
     async def _last_tokens(self, number: str) -> Screen:
         """For any phone, so with no money, dates or names: a token is of use in one meter only."""

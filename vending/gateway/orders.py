@@ -6,17 +6,27 @@ posts its SMS. Each call between is safe to repeat, so after a crash it is simpl
 
 import logging
 import re
+from contextlib import suppress
 
 from vending.client import AsyncClient
 from vending.errors import Problem
-from vending.gateway.gsm import plain
 from vending.gateway.outbox import Outbox
 from vending.gateway.store.database import Database, now_ms
 from vending.gateway.store.phones import Phones, remembering_sale
 from vending.gateway.store.queues import LEASE_MS, Order, Queue
 from vending.gateway.wording import Languages, Words, last_key_change
 from vending.money import rand
-from vending.refusals import InvalidApiKey, NotPermitted, Refusal, RequestIdReused, TryAgain
+from vending.refusals import (
+    AlreadyExists,
+    InvalidApiKey,
+    InvalidRequest,
+    NotPermitted,
+    Refusal,
+    RequestIdReused,
+    TryAgain,
+)
+from vending.slips import sms_slip
+from vending.slips.gsm import MAX_CHARACTERS, pack
 from vending.v1 import sales_pb2 as pb
 from vending.v1.receipt_pb2 import Receipt
 
@@ -90,10 +100,12 @@ class Orders:
         if receipt := await self._reverse(order):
             return await self._deliver(order, receipt, "sold")
         words, amount = await self.words_for(order.phone), rand(order.amount_cents, self.currency)
-        blocks = [words("sms_owed_back", amount=amount, reference=plain(order.id))]
+        blocks = [words("sms_owed_back", amount=amount, reference=order.id)]
         if order.refusal in words.refusals:
             blocks.append(words.refusal(order.refusal))
-        letter = self._outbox.posting(f"order:{order.id}", order.phone, blocks)
+        letter = self._outbox.posting(
+            f"order:{order.id}", order.phone, pack(blocks, MAX_CHARACTERS)
+        )
         await self.queue.finish(order, "owed_back", *letter)
         log.warning("Money is owed back.", extra={"fields": _fields(order)})
         return self._outbox.queue.wake()
@@ -125,12 +137,13 @@ class Orders:
             meter_number=order.meter_number,
             note=f"{order.refusal}; paid by {order.phone or 'an unknown phone'}",
         )
-        if order.refusal != RequestIdReused.reason:
-            response: pb.ReverseResponse = await self._sales.Reverse(request)
-            if response.outcome == pb.REVERSE_OUTCOME_REVERSED:
-                return None
-            if _is_for(order, response.receipt):
-                return response.receipt
+        with suppress(InvalidRequest, AlreadyExists):
+            if order.refusal != RequestIdReused.reason:
+                response: pb.ReverseResponse = await self._sales.Reverse(request)
+                if response.outcome == pb.REVERSE_OUTCOME_REVERSED:
+                    return None
+                if _is_for(order, response.receipt):
+                    return response.receipt
         # The reference is the id of something else that this vendor did. The money is still owed.
         request.sale_request_id = f"{order.id} (reused)"
         if (await self._sales.Reverse(request)).outcome != pb.REVERSE_OUTCOME_REVERSED:
@@ -139,12 +152,11 @@ class Orders:
 
     async def _deliver(self, order: Order, receipt: Receipt, outcome: str) -> None:
         words, number = await self.words_for(order.phone), receipt.meter_number
-        blocks = words.tokens(words("meter", meter=number), receipt)
-        if order.amount_cents:
-            amount = rand(receipt.amount_cents, receipt.currency)
-            paid = words("sms_sale", amount=amount, receipt=receipt.receipt_number)
-            blocks.append("\n".join([paid, *words.deductions(receipt)]))
-        changes = self._outbox.posting(f"order:{order.id}", order.phone, blocks, order.id)
+        changes = []
+        # Money came through a process with an SMS provider, even if this one has none.
+        if order.amount_cents or self._outbox.sms:
+            messages = sms_slip(receipt, words.slip)
+            changes = self._outbox.posting(f"order:{order.id}", order.phone, messages, order.id)
         if order.phone:
             changes.append(remembering_sale(order.phone, number, last_key_change(receipt)))
         await self.queue.finish(order, outcome, *changes)

@@ -7,10 +7,10 @@ from typing import Protocol
 
 from vending.client import AsyncClient
 from vending.errors import Problem
-from vending.gateway.gsm import MAX_CHARACTERS, pack
 from vending.gateway.store.database import Database, Statement, now_ms
 from vending.gateway.store.queues import Letter, Queue
 from vending.gateway.store.schema import DAY_MS
+from vending.slips.gsm import MAX_CHARACTERS, pack
 from vending.v1.sales_pb2 import ConfirmDeliveryRequest
 
 log = logging.getLogger(__name__)
@@ -31,24 +31,24 @@ class Outbox:
         self.queue = Queue(database, Letter)
         self._database = database
         self._client = client
-        self._sms = sms
+        self.sms = sms
 
     def posting(
-        self, letter_id: str, phone: str, blocks: Sequence[str], sale_request_id: str = ""
+        self, letter_id: str, phone: str, messages: Sequence[str], sale_request_id: str = ""
     ) -> list[Statement]:
         """To be run with the change that it tells of. An id that was posted before is ignored."""
-        if not (self._sms and phone):
+        if not phone:
             return []
-        unsent = json.dumps(pack(blocks, MAX_CHARACTERS))
+        unsent = json.dumps(messages)
         return [self.queue.adding(Letter(letter_id, phone, unsent, sale_request_id, now_ms()))]
 
-    async def post(self, letter_id: str, phone: str, *blocks: str) -> None:
-        if statements := self.posting(letter_id, phone, blocks):
+    async def post(self, letter_id: str, phone: str, text: str) -> None:
+        if statements := self.posting(letter_id, phone, pack([text], MAX_CHARACTERS)):
             await self._database.run(*statements)
             self.queue.wake()
 
     async def work(self) -> None:
-        if sms := self._sms:
+        if sms := self.sms:
             await self.queue.work(lambda letter: self._deliver(sms, letter))
 
     async def _deliver(self, sms: SmsProvider, letter: Letter) -> None:

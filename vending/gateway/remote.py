@@ -1,6 +1,7 @@
 """Calling a provider over HTTP."""
 
 import asyncio
+import ssl
 from typing import Any
 
 import httpx
@@ -23,7 +24,9 @@ class Remote:
         if not self._url.host or self._url.scheme not in ("https", "http" if local else "https"):
             raise WrongCall(f"{setting} must be an https:// URL, or an http:// one on loopback.")
         self._name = name
-        self._http = httpx.AsyncClient(timeout=None, trust_env=not local)
+        # Loading the authorities is slow, so plain HTTP gets a context that trusts none.
+        verify = self._url.scheme == "https" or ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT)
+        self._http = httpx.AsyncClient(verify=verify, timeout=None, trust_env=not local)
 
     async def post(self, **request: Any) -> httpx.Response:
         try:

@@ -3,8 +3,8 @@
 from collections.abc import Sequence
 from typing import Literal, NamedTuple
 
-from vending.gateway.gsm import MAX_CHARACTERS, pack
 from vending.gateway.wording import Words
+from vending.slips.gsm import MAX_CHARACTERS, pack
 
 BACK, HOME, MORE = "0", "00", "9"
 # The network strips "CON " and "END ", but they are counted in case one doesn't.

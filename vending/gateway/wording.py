@@ -5,19 +5,15 @@ from collections.abc import Sequence
 from decimal import Decimal
 from importlib.resources import files
 
+from sts_sim import group_digits
 from vending.errors import WrongCall
-from vending.gateway.gsm import plain
 from vending.money import rand
+from vending.slips import SmsWording
+from vending.slips.gsm import plain
 from vending.v1 import receipt_pb2 as pb
 
 _FOLDER = files("vending.gateway") / "texts"
 _MAX_NAME_CHARACTERS = 20
-_TOKEN_TEXTS = {
-    pb.TOKEN_KIND_PAID: "token_paid",
-    pb.TOKEN_KIND_FREE: "token_free",
-    pb.TOKEN_KIND_REFUND: "token_refund",
-    pb.TOKEN_KIND_KEY_CHANGE: "token_key_change",
-}
 
 
 class Words:
@@ -30,6 +26,7 @@ class Words:
         self.reviewed: bool = catalogue["reviewed"]
         self.texts: dict[str, str] = catalogue["texts"]
         self.refusals: dict[str, str] = catalogue["refusals"]
+        self.slip = SmsWording(**catalogue["slip"])
 
     def __call__(self, key: str, /, **values: object) -> str:
         return plain(self.texts[key].format(**values))
@@ -37,31 +34,35 @@ class Words:
     def refusal(self, reason: str) -> str:
         return plain(self.refusals.get(reason) or self.refusals["OTHER"])
 
-    def deductions(self, receipt: pb.Receipt) -> list[str]:
-        parts = {"arrears": receipt.arrears_cents, "fixed": receipt.fixed_cents}
-        return [self(key, amount=rand(c, receipt.currency)) for key, c in parts.items() if c]
-
     def offer(self, receipt: pb.Receipt) -> list[str]:
         """Where the money would go, and what it would bring."""
+        money = {
+            "amount": receipt.amount_cents,
+            "arrears": receipt.arrears_cents,
+            "fixed": receipt.fixed_cents,
+        }
         extras = {"free_units": receipt.free_units, "refund_units": receipt.refund_units}
         return [
-            self("amount", amount=rand(receipt.amount_cents, receipt.currency)),
-            *self.deductions(receipt),
+            *[self(key, amount=rand(c, receipt.currency)) for key, c in money.items() if c],
             self("paid_units", units=f"{receipt.paid_units} {receipt.unit}"),
             *[self(k, units=f"{u} {receipt.unit}") for k, u in extras.items() if Decimal(u or 0)],
         ]
 
     def tokens(self, heading: str, receipt: pb.Receipt) -> list[str]:
         """A block for each token, numbered in the order to type them."""
-        blocks = []
+        slip, blocks = self.slip, []
+        labels = {
+            pb.TOKEN_KIND_KEY_CHANGE: slip.key_change_token,
+            pb.TOKEN_KIND_FREE: slip.free_token,
+            pb.TOKEN_KIND_REFUND: slip.refund_token,
+        }
         for number, token in enumerate(receipt.tokens, start=1):
-            kind = _TOKEN_TEXTS.get(token.kind, "token_other")
-            label = self(kind, units=f"{token.units} {receipt.unit}")
-            digits = " ".join(token.digits[at : at + 4] for at in range(0, 20, 4))
-            blocks.append(f"({number}/{len(receipt.tokens)}) {label}:\n{digits}")
+            label = labels.get(token.kind, slip.paid_token)
+            label = plain(label.format(units=token.units, unit=receipt.unit))
+            blocks.append(f"{number}. {label}\n{group_digits(token.digits)}")
         # Joined, so that a heading is never left at the foot of the page before.
         blocks[:1] = ["\n".join([heading, *blocks[:1]])]
-        return [self("key_change_warning"), *blocks] if last_key_change(receipt) else blocks
+        return [plain(slip.key_change_notice), *blocks] if last_key_change(receipt) else blocks
 
 
 class Languages:

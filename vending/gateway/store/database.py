@@ -16,6 +16,12 @@ from vending.errors import Problem
 Statement = tuple[Any, ...]
 """SQL, and then the values of $1, $2 and so on."""
 _WAIT_SECONDS = 5
+_POSTGRES_FAILURES = (
+    asyncpg.PostgresError,
+    asyncpg.InterfaceError,
+    asyncpg.InternalClientError,
+    OSError,
+)
 
 
 class StoreUnavailable(Problem):
@@ -101,7 +107,7 @@ class _Postgres:
                     return await connection.fetch(*statements[0])
                 async with connection.transaction():
                     return [await connection.fetch(*each) for each in statements][-1]
-        except (asyncpg.PostgresError, asyncpg.InterfaceError, OSError) as error:
+        except _POSTGRES_FAILURES as error:
             raise StoreUnavailable(error) from error
 
     async def _connect(self) -> "asyncpg.Pool[Any]":

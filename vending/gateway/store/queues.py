@@ -153,8 +153,8 @@ class Queue(Generic[Job]):
             RETURNING {self._columns}"""
         try:
             rows = await self._run((sql, now_ms(), now_ms() + LEASE_MS, most), durable=False)
-        except Problem as problem:
-            log.warning("%s", problem)
+        except Exception as error:  # Nothing may end a worker while its gateway takes money.
+            log.warning("%s", error, exc_info=not isinstance(error, Problem))
             return []
         return [self._record(*row) for row in rows]
 

@@ -1,0 +1,90 @@
+import asyncio
+import hashlib
+import sqlite3
+from contextlib import closing
+
+import pytest
+
+from tests.support.gateway import PHONE, http
+from tests.support.site import run
+from vending.errors import Problem
+from vending.gateway.store import schema
+from vending.gateway.store.schema import FORMATS, forget_old, opened
+
+
+async def open_once(place, vendor="shop"):
+    async with opened(str(place), vendor) as database:
+        rows = await database.run(("SELECT version FROM gateway_formats ORDER BY 1",))
+        return [version for (version,) in rows]
+
+
+@pytest.fixture(params=["sqlite", "postgres"])
+def place(request, tmp_path):
+    if request.param == "postgres":
+        return request.getfixturevalue("cluster").create_database()
+    return tmp_path / "store.sqlite"
+
+
+def test_a_released_format_is_never_edited():
+    words = " ".join(FORMATS[0]).split()
+    assert hashlib.sha256(" ".join(words).encode()).hexdigest()[:16] == "38074ac5a377fdc9"
+
+
+def test_gateways_make_and_upgrade_a_store_together_and_older_ones_refuse_it(place, monkeypatch):
+    async def together():
+        return await asyncio.gather(*[open_once(place) for _ in range(3)])
+
+    versions = list(range(1, len(FORMATS) + 2))
+    assert run(together()) == [versions[:-1]] * 3
+    with pytest.raises(Problem, match="belongs to the vendor shop"):
+        run(open_once(place, "bank"))
+    with monkeypatch.context() as later:
+        later.setattr(schema, "FORMATS", (*FORMATS, ("ALTER TABLE phones ADD COLUMN x TEXT",)))
+        assert run(together()) == [versions] * 3
+    with pytest.raises(Problem, match="from a later release"):
+        run(open_once(place))
+
+
+def test_the_file_is_private(tmp_path):
+    run(open_once(tmp_path / "store"))
+    assert (tmp_path / "store").stat().st_mode & 0o077 == 0
+
+
+def test_another_database_is_refused_and_left_as_it_was(tmp_path):
+    path = tmp_path / "other.sqlite"
+    with closing(sqlite3.connect(path)) as other:
+        other.execute("CREATE TABLE sales (id)")
+    with pytest.raises(Problem, match="holds something else"):
+        run(open_once(path))
+    with closing(sqlite3.connect(path)) as other:
+        assert other.execute("SELECT name FROM sqlite_master").fetchall() == [("sales",)]
+
+
+def test_old_rows_are_forgotten_but_never_unfinished_work(pair, meter):
+    gateway = pair[0]
+    gateway.dial(1, meter, 200, 1)
+    gateway.notify(meter, 20000)
+    gateway.settle()
+    gateway.sql("INSERT INTO letters VALUES ('late', $1, '[]', '', 0, 0, $2, NULL)", PHONE, 2**62)
+    tables = ("steps", "phone_meters", "collections", "orders", "letters")
+
+    def left_after(days):
+        for table in tables:
+            gateway.sql(f"UPDATE {table} SET at_ms = at_ms - $1", days * schema.DAY_MS)
+        run(forget_old(gateway.database))
+        return [gateway.sql(f"SELECT count(*) FROM {table}")[0][0] for table in tables]
+
+    assert left_after(0) == [5, 1, 1, 1, 2]
+    assert left_after(89) == [0, 1, 1, 1, 2]
+    assert left_after(2) == [0, 1, 0, 0, 1]
+    assert left_after(730) == [0, 0, 0, 0, 1]
+
+
+def test_a_notification_that_cannot_be_stored_is_not_acknowledged(gateway, meter):
+    assert http.get(f"{gateway.url}/health").text == "ok"
+    gateway.sql("PRAGMA query_only = ON")
+    assert gateway.notify(meter, 20000).status_code == 503
+    assert "not available" in gateway.dial().screen
+    gateway.sql("PRAGMA query_only = OFF")
+    assert gateway.notify(meter, 20000).status_code == 200
+    gateway.settle()
