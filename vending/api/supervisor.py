@@ -57,7 +57,11 @@ class Workers:
         # -P keeps the working directory off the module path, as the `vending` command does.
         command = [sys.executable, "-P", "-m", "vending.api.worker", *self._arguments]
         worker = await asyncio.create_subprocess_exec(
-            *command, stdin=PIPE, stdout=PIPE, limit=_LONGEST_REPORT_BYTES
+            *command,
+            stdin=PIPE,
+            stdout=PIPE,
+            limit=_LONGEST_REPORT_BYTES,
+            start_new_session=True,  # Ctrl-C is for the supervisor, which stops them in turn.
         )
         assert worker.stdin
         assert worker.stdout
