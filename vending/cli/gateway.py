@@ -58,8 +58,9 @@ def serve(
 ) -> None:
     """Run the USSD, payment and JSON gateway, as the vendor whose --api-key is given.
 
-    USSD needs VENDING_USSD_SECRET. Buying needs VENDING_PAYMENT_URL, VENDING_PAYMENT_SECRET,
-    VENDING_SMS_USERNAME and VENDING_SMS_API_KEY.
+    USSD needs VENDING_USSD_SECRET.
+    SMS needs VENDING_SMS_USERNAME and VENDING_SMS_API_KEY.
+    Buying needs SMS, VENDING_PAYMENT_URL and VENDING_PAYMENT_SECRET.
     """
     context.obj = store
     if not context.invoked_subcommand:

@@ -213,7 +213,7 @@ def test_the_longest_names_and_amounts_turn_the_page_and_lose_nothing(site, star
     meter = site.add_meter(
         "city-power-high", 60, name=name, refund_tenths=99_999, fixed_owed_cents=500_000
     )
-    site.add_debt(meter, 10**13, percent=99)
+    site.add_debt(meter, 10**13, percent=25)
     session = start(languages=[language]).dial(1, meter)
     assert "75.50" in session.reply("x")
     session.reply("999999.99")
@@ -221,7 +221,7 @@ def test_the_longest_names_and_amounts_turn_the_page_and_lose_nothing(site, star
     assert first
     assert not any("\n1 " in page for page in first)
     assert "\n1 " in last
-    for figure in ("R999,999.99", "R989,999.99", "9999.9 kWh"):
+    for figure in ("R999,999.99", "R249,999.99", "R5,230.00", "9999.9 kWh"):
         assert figure in "".join([*first, last])
 
 

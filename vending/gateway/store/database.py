@@ -26,7 +26,8 @@ _POSTGRES_FAILURES = (
 
 class StoreUnavailable(Problem):
     def __init__(self, error: Exception) -> None:
-        cause = (str(error).splitlines() or ["it timed out"])[0].rstrip(".")
+        text = getattr(error, "strerror", None) or str(error) or "it timed out"
+        cause = text.splitlines()[0].rstrip(".")
         super().__init__(f"The gateway's store can't be used ({cause}): check --store.")
 
 
