@@ -1,5 +1,6 @@
 """One request to the console: who makes it, what they typed, and the ways to answer."""
 
+import logging
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
@@ -18,8 +19,9 @@ from vending.console.rendering import templates, url
 from vending.console.roles import roles_for
 from vending.console.sessions import Outcome, Session, Sessions, SignInAttempts, new_secret
 from vending.errors import Problem, WrongCall
-from vending.refusals import InvalidApiKey, NotFound, Refusal
+from vending.refusals import InvalidApiKey, NotFound, Refusal, Unreachable
 
+_log = logging.getLogger(__name__)
 _STATUSES = {
     "PERMISSION_DENIED": 403,
     "UNAUTHENTICATED": 403,
@@ -132,6 +134,13 @@ class Visit:
             yield
         except InvalidApiKey:
             raise
+        except Unreachable as refusal:
+            # Its own sentence names the nodes and a command, which are for whoever runs them.
+            _log.warning("%s", refusal)
+            self.problem = self.problem or Unreachable(
+                "The vending service is not answering: try again in a moment, "
+                "and tell your administrator if it lasts."
+            )
         except Problem as problem:
             self.problem = self.problem or problem
 

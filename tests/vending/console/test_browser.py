@@ -11,6 +11,7 @@ from vending.v1.sales_pb2 import ListSalesRequest
 
 WAIT_MS = 60_000
 PHONE = {"width": 360, "height": 740}
+TILL_ROLL = {"width": 181, "height": 740}  # The 48 mm that a printer reaches on a roll of 58.
 TOKEN = re.compile(r"(\d{4} ){4}\d{4}")
 
 
@@ -70,13 +71,19 @@ def test_a_sale_by_keyboard_alone_prints_and_puts_credit_on_the_meter(site, page
     expect(page.get_by_role("button", name="Print")).to_be_focused()
     page.keyboard.press("Enter")
     expect(page).to_have_title("printed")
-    page.emulate_media(media="print")
-    assert page.locator("body").inner_text().strip() == page.locator(".slip").inner_text().strip()
-    page.emulate_media(media="screen")
     type_and_enter(page)
     expect(page.get_by_label("Meter number")).to_be_focused()
 
-    page.goto("/demo/meter")
+    page.go_back()
+    page.emulate_media(media="print")
+    assert page.locator("body").inner_text().strip() == page.locator(".slip").inner_text().strip()
+    page.set_viewport_size(TILL_ROLL)
+    assert page.locator(".slip").evaluate("slip => slip.scrollWidth") <= TILL_ROLL["width"]
+    page.set_viewport_size(PHONE)
+    page.emulate_media(media="screen")
+
+    page.get_by_text("Type it on the simulated meter").click()
+    page.wait_for_url("**/demo/meter?*")
     expect(page.locator("#credit")).to_have_text("0.0 kWh")
     for digit in token[:4]:
         page.get_by_role("button", name=digit, exact=True).click()

@@ -125,9 +125,10 @@ def test_wrong_keys_are_limited_and_right_ones_are_not_counted(console):
     assert (locked.status, "Too many wrong keys" in locked.text) == (429, True)
 
 
-def test_signing_in_says_when_the_service_is_down(unstarted):
+def test_a_service_that_is_down_is_named_in_the_log_and_not_on_the_page(unstarted, caplog):
     page = unstarted.start(f"127.0.0.1:{free_port()}").visitor().sign_in("anything")
     assert (page.status, "is not answering" in page.text) == (503, True)
+    assert ("127.0.0.1" in caplog.text, "127.0.0.1" in page.text) == (True, False)
 
 
 def test_large_and_damaged_forms_are_refused_in_a_sentence(console):

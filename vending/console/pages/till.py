@@ -100,10 +100,11 @@ async def receipt(visit: Visit) -> Response:
     sales = visit.client.sales
     if not (visit.outcome and isinstance(shown := visit.outcome.detail, Receipt)):
         raise NotFound("That receipt is no longer on this screen: reprint it from the till.")
-    number = shown.receipt_number
-    delivery = pb.ConfirmDeliveryRequest(request_id=f"shown-{number}", receipt_number=number)
+    delivery = pb.ConfirmDeliveryRequest(
+        request_id=f"shown-{visit.text('done')}", receipt_number=shown.receipt_number
+    )
     with suppress(TryAgain):  # The sale stands without it, and the customer is waiting.
-        await sales.ConfirmDelivery(delivery)
+        await sales.ConfirmDelivery(delivery, timeout=2)
     return visit.render("receipt", receipt=shown, slip=till_slip(shown, width=32))
 
 
