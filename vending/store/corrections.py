@@ -13,7 +13,7 @@ from vending.domain.sales import Sale
 from vending.domain.tills import Cancellation
 from vending.domain.time import month_of
 from vending.store.reader import Connection
-from vending.store.reports.spans import total
+from vending.store.reports.spans import PAGE_ROWS, total
 from vending.store.tables.books import adjustments, corrections
 from vending.store.tables.core import accounts, sales
 
@@ -28,16 +28,16 @@ async def tariffs_sold(db: Connection, account: str) -> list[str]:
     return [tariff_id for (tariff_id,) in await db.rows(select)]
 
 
-async def accounts_after(db: Connection, plan: Plan, last: str, limit: int) -> list[str]:
-    """The next accounts with a sale on the plan's tariffs."""
-    # Adding nothing keeps SQLite on the account's index, and off that of the whole tariff.
-    bought = sa.exists().where(
-        sales.c.account == accounts.c.number,
-        (sales.c.tariff_id + "").in_(plan.right),
-        *_priced_in_months(plan),
-    )
-    select = sa.select(accounts.c.number).where(accounts.c.number > last, bought)
-    return [n for (n,) in await db.rows(select.order_by(accounts.c.number).limit(limit))]
+async def buyers_after(db: Connection, plan: Plan, last: str) -> tuple[list[str], str | None]:
+    """Of the next page of accounts, those with sales on the plan's tariffs, and the page's end."""
+    # Two queries, because a planner could turn one into a scan of all sales for every page.
+    number = accounts.c.number
+    select = sa.select(number).where(number > last).order_by(number).limit(PAGE_ROWS)
+    page = [found for (found,) in await db.rows(select)]
+    bought = sa.select(sales.c.account, sales.c.tariff_id).distinct()
+    rows = await db.rows(bought.where(sales.c.account.in_(page), *_priced_in_months(plan)))
+    buyers = {account for account, tariff_id in rows if tariff_id in plan.right}
+    return sorted(buyers), page[-1] if len(page) == PAGE_ROWS else None
 
 
 async def histories(db: Connection, plan: Plan, numbers: Sequence[str]) -> list[History]:

@@ -125,20 +125,26 @@ async def _plan(service: Service, asked: pb.Correction) -> tuple[pb.CorrectionPl
 async def _dry_run(
     service: Service, asked: pb.Correction, plan: Plan, number: int | None = None
 ) -> AsyncIterator[list[Repriced]]:
-    last = ""
-    while True:
-        page = []
+    async for numbers in _accounts(service, asked, plan):
         async with service.database.read(snapshot=True) as db:
-            numbers = [asked.account]
-            if not asked.account:
-                numbers = await stored.accounts_after(db, plan, last, _ACCOUNTS_AT_A_TIME)
-            for history in await stored.histories(db, plan, numbers):
-                page.append(reprice(plan, history, db.catalogue.tariffs, number))
-                await asyncio.sleep(0)  # Sales share this loop.
+            histories = await stored.histories(db, plan, numbers)
+        page = []
+        for history in histories:
+            page.append(reprice(plan, history, db.catalogue.tariffs, number))
+            await asyncio.sleep(0)  # Sales share this loop.
         yield page
-        if len(numbers) < _ACCOUNTS_AT_A_TIME:
-            return
-        last = numbers[-1]
+
+
+async def _accounts(service: Service, asked: pb.Correction, plan: Plan) -> AsyncIterator[list[str]]:
+    if asked.account:
+        yield [asked.account]
+        return
+    last: str | None = ""
+    while last is not None:
+        async with service.database.read() as db:
+            numbers, last = await stored.buyers_after(db, plan, last)
+        for start in range(0, len(numbers), _ACCOUNTS_AT_A_TIME):
+            yield numbers[start : start + _ACCOUNTS_AT_A_TIME]
 
 
 async def _start(

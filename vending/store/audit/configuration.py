@@ -3,7 +3,7 @@
 from collections.abc import AsyncIterator
 
 from vending.domain.journal import Revision
-from vending.store.audit.findings import Finding, Progress
+from vending.store.audit.findings import Finding, Progress, key_text
 from vending.store.audit.rows import pages
 from vending.store.reader import Connection
 from vending.store.schema import shapes
@@ -18,12 +18,11 @@ async def check_configuration(db: Connection, key: AuditKey) -> AsyncIterator[Fi
             continue
         async for page in pages(db, table):
             for row in page:
-                row_key = str(row[0])
-                revision = latest.pop((table.name, row_key), None)
+                revision = latest.pop((table.name, str(row[0])), None)
                 if revision is None or revision.fingerprint is None:
-                    yield Finding(table.name, row_key[:100], "It was added behind the service.")
+                    yield Finding(table.name, key_text(row[0]), "It was added behind the service.")
                 elif revision.fingerprint != key.fingerprint(table.name, row):
-                    yield Finding(table.name, row_key[:100], "It was edited.")
+                    yield Finding(table.name, key_text(row[0]), "It was edited.")
             yield Progress(len(page))
     for (name, row_key), revision in latest.items():
         if revision.fingerprint is not None:

@@ -28,6 +28,7 @@ from vending.store.tables.core import (
     vendors,
     verdicts,
 )
+from vending.store.tables.engineering import swaps
 from vending.store.tables.tills import cancellations
 
 Value = sa.ColumnElement[Any]
@@ -229,6 +230,7 @@ def _customer_rules() -> list[Rule]:
     account, change = accounts.c, supply_changes.c
     with_sales = sa.select(account.number).join(sales, sales.c.account == account.number)
     units = _sum(sales.c.free_tenths + sales.c.paid_tenths, sales.c.month == account.month)
+    swapped_in = (swaps.c.new_meter == meters.c.number) & (swaps.c.account == meters.c.account)
 
     # Nodes' clocks differ, so changes have no sure order. The supply that they end at is the one
     # that was entered more often than it was left.
@@ -243,6 +245,14 @@ def _customer_rules() -> list[Rule]:
     return [
         Rule(accounts, "It was removed.", _missing(sales.c.account, accounts)),
         Rule(meters, "It was removed.", _missing(tokens.c.meter_number, meters)),
+        Rule(
+            meters,
+            "It is on another account than its sales, and no swap put it there.",
+            sa.select(meters.c.number)
+            .join(sales, sales.c.meter_number == meters.c.number)
+            .where(sales.c.account != meters.c.account, ~sa.exists().where(swapped_in))
+            .distinct(),
+        ),
         Rule(
             accounts,
             "Its month's units or free units were set back from what its sales show.",

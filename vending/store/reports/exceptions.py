@@ -1,6 +1,6 @@
 """What a supervisor should look at. Each query labels its columns as the report does."""
 
-from collections.abc import AsyncIterator, Iterator, Mapping
+from collections.abc import AsyncIterator, Mapping
 from typing import Any
 
 import sqlalchemy as sa
@@ -9,7 +9,7 @@ from vending.domain.tokens import CREDIT_KINDS
 from vending.store.reader import Connection
 from vending.store.reports.spans import Query, Span, in_time_order
 from vending.store.tables.books import adjustments
-from vending.store.tables.core import events, sales, tokens, vendors, verdicts
+from vending.store.tables.core import events, sales, tokens, verdicts
 from vending.store.tables.tills import (
     cancellations,
     copies,
@@ -34,23 +34,21 @@ _EVENT = events.c.actor, verdicts.c.decider.label("approver"), events.c.reason.l
 
 async def exceptions(db: Connection, span: Span, now_ms: int) -> AsyncIterator[Mapping[str, Any]]:
     """One kind after another, each in order of time."""
-    for select, at_ms, key in _queries(span, now_ms):
-        async for page in in_time_order(db, select, span, at_ms, key):
+    # A shop that hands over paper confirms nothing, and all its sales would be listed.
+    confirmed = sa.select(sales.c.vendor).join(deliveries, deliveries.c.sale_id == sales.c.id)
+    confirming = {vendor for (vendor,) in await db.rows(confirmed.distinct())}
+    for select, dated, keyed in (
+        (_cancelled(), cancellations, cancellations),
+        (_reversed(), reversals, reversals),
+        (_owed_back(), refunds_due, refunds_due),
+        (_undelivered(confirming, now_ms), sales, sales),
+        (_much_copied(span), copies, copies),
+        (_corrected(), adjustments, adjustments),
+        (_unpaid_credit(), events, tokens),
+    ):
+        async for page in in_time_order(db, select, span, dated.c.at_ms, keyed.c.id):
             for row in page:
                 yield row._asdict()
-
-
-def _queries(span: Span, now_ms: int) -> Iterator[tuple[Query, sa.Column[int], sa.Column[int]]]:
-    for table, select in (
-        (cancellations, _cancelled()),
-        (reversals, _reversed()),
-        (refunds_due, _owed_back()),
-        (sales, _undelivered(now_ms)),
-        (copies, _much_copied(span)),
-        (adjustments, _corrected()),
-    ):
-        yield select, table.c.at_ms, table.c.id
-    yield _unpaid_credit(), events.c.at_ms, tokens.c.id
 
 
 def _kind(name: str) -> sa.Label[str]:
@@ -90,20 +88,12 @@ def _owed_back() -> Query:
     )
 
 
-def _undelivered(now_ms: int) -> Query:
-    # A shop that hands over paper confirms nothing, and all its sales would be listed.
-    other = sales.alias()
-    confirming = sa.select(other.c.vendor).join(deliveries, deliveries.c.sale_id == other.c.id)
-    vendors_confirm = confirming.where(other.c.vendor == vendors.c.name).exists()
-    return sa.select(
-        _kind("undelivered"),
-        *sales.c["vendor", "request_id"],
-        sales.c.terminal.label("actor"),
-        *_SALE,
-    ).where(
+def _undelivered(vendors: set[str], now_ms: int) -> Query:
+    own = *sales.c["vendor", "request_id"], sales.c.terminal.label("actor")
+    return sa.select(_kind("undelivered"), *own, *_SALE).where(
         sales.c.kind != "account_payment",
         sales.c.at_ms + DELIVERY_MINUTES * 60_000 <= now_ms,
-        (sales.c.vendor + "").in_(sa.select(vendors.c.name).where(vendors_confirm)),
+        (sales.c.vendor + "").in_(vendors),  # The sum keeps SQLite on the index that is in order.
         ~sa.exists().where(deliveries.c.sale_id == sales.c.id),
         ~sa.exists().where(cancellations.c.sale_id == sales.c.id),
     )

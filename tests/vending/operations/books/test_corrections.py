@@ -137,6 +137,7 @@ def test_an_interrupted_correction_is_finished_by_the_same_request(site, monkeyp
         site.buy(customer(site, account), 23_000)
     site.load_tariffs(flat_tariff(DEARER))
     monkeypatch.setattr(corrections, "_ACCOUNTS_AT_A_TIME", 2)
+    monkeypatch.setattr(corrections.stored, "PAGE_ROWS", 4)
     real = corrections.correct_accounts
 
     async def failing(*arguments):
