@@ -57,6 +57,10 @@ def _read_head(path: Path) -> pb.GetAuditHeadResponse:
     try:
         document = json.loads(data)  # It tells UTF-8 from the UTF-16 that PowerShell writes.
         ParseDict({"heads": document["heads"]}, head)
+    except json.JSONDecodeError as error:
+        raise Problem(
+            f"{path} is not JSON at line {error.lineno}: give it as it was exported."
+        ) from None
     except (ValueError, LookupError, TypeError, RecursionError, ParseError):
         head.Clear()
     if not head.heads:
@@ -74,8 +78,8 @@ async def _verify_offline(request: pb.VerifyAuditRequest) -> pb.VerifyAuditRespo
 def _describe(result: pb.VerifyAuditResponse, *, against_head: bool) -> str:
     checked = f"{result.rows:,} rows in {result.links:,} transactions"
     if result.clean:
-        reach = ", and nothing was cut off before the head" if against_head else ""
-        return f"The audit is clean: {checked} are as written, the books agree{reach}."
+        reach = " Nothing was cut off before the head." if against_head else ""
+        return f"The audit is clean: {checked} are as written, and the books agree.{reach}"
     rows = [(finding.table, finding.row, finding.fault) for finding in result.findings]
     count = f"{'Over ' if result.more_findings else ''}{len(rows):,}"
     return (

@@ -82,7 +82,7 @@ def test_a_correction_is_a_dry_run_until_it_is_applied_and_approved(site, cli, t
 def test_verify_exits_1_and_names_the_place(site, cli, tmp_path):
     head = tmp_path / "head.json"
     head.write_text(cli("audit", "head").out, encoding="utf-16")
-    assert "nothing was cut off" in cli("audit", "verify", "--head", head).out
+    assert "Nothing was cut off" in cli("audit", "verify", "--head", head).out
     assert cli("audit", "verify", "--json").json["clean"]
 
     number = cli("report", "payments", "--json").json["rows"][0]["receipt_number"]
@@ -107,6 +107,7 @@ def test_a_wrong_call_or_file_gets_one_sentence(site, cli, tmp_path):
         (1, "can't be read", ("correct", *period, "--right-file", tmp_path / "none")),
         (1, "not valid TOML", ("correct", *period, "--right-file", junk)),
         (1, "no audit head", ("audit", "verify", "--head", junk)),
+        (1, "not JSON at line 1", ("audit", "verify", "--head", __file__)),
         (1, "No such file", ("audit", "verify", "--head", tmp_path / "none")),
     ]:
         ran = cli(*arguments)

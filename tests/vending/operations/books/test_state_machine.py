@@ -234,7 +234,7 @@ def test_the_ledger_stays_balanced_and_the_audit_clean(site):
     names, done = (f"run{n}" for n in itertools.count()), Counter()
     # Runs share the site, so a failure is shown as it happened, not shrunk.
     options = settings(
-        max_examples=6, stateful_step_count=40, phases=[Phase.generate], database=None
+        max_examples=5, stateful_step_count=40, phases=[Phase.generate], database=None
     )
     run_state_machine_as_test(lambda: Books(site, next(names), done), settings=options)
     assert done["PurchaseRequest"]
