@@ -28,8 +28,10 @@ GRACE_SECONDS = 10
 _OPTIONS = (
     # Well under the limits on all connections, so that one caller cannot fill the queue.
     ("grpc.max_concurrent_streams", MAX_CALLS_PER_CONNECTION),
-    ("grpc.server.max_pending_requests", 1536),
-    ("grpc.server.max_pending_requests_hard_limit", 2048),
+    # It counts calls that have ended but are not yet freed, and resets callers within the limit.
+    ("grpc.http.overload_protection", 0),
+    ("grpc.server.max_pending_requests", 768),
+    ("grpc.server.max_pending_requests_hard_limit", 1024),
 )
 
 

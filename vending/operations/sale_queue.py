@@ -14,7 +14,7 @@ from vending.refusals import Overloaded, Refusal
 from vending.store.database import Database
 
 MAX_BATCH = 256
-MAX_WAITING_PER_VENDOR = 512
+MAX_WAITING_PER_VENDOR = 256
 MAX_WAITING = 1024
 ALWAYS_ADMITTED_PER_VENDOR = 8
 MAX_WAIT_SECONDS = 1.5

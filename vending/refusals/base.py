@@ -6,7 +6,7 @@ from typing import ClassVar
 from vending.errors import Problem
 
 ERROR_DOMAIN = "vending.v1"
-MAX_CALLS_PER_CONNECTION = 1024
+MAX_CALLS_PER_CONNECTION = 512
 """A node takes no more at once. gRPC holds the rest back, unless the client refuses them."""
 _BY_REASON: dict[str, type["Refusal"]] = {}
 

@@ -118,6 +118,17 @@ def test_strings_are_held_to_their_limits_wherever_they_are(site):
             send(request)
 
 
+def test_a_plain_client_past_its_connections_limit_is_held_back_and_not_reset(site):
+    with channel_to(site, site.node) as channel:
+        check = HealthStub(channel).Check
+        check(HealthCheckRequest())
+        calls = [
+            check.future(HealthCheckRequest()) for _ in range(3 * refusals.MAX_CALLS_PER_CONNECTION)
+        ]
+
+        assert {call.code().name for call in calls} == {"OK"}
+
+
 def served_certificate(site):
     context = ssl.create_default_context(cafile=site.folder.ca_file)
     context.set_alpn_protocols(["h2"])
