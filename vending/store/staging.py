@@ -11,7 +11,7 @@ class Staging:
         # With no name, SQLite makes a private file that goes when the connection or process does.
         self._scratch = sqlite3.connect("", check_same_thread=False)
         self._scratch.executescript(
-            "PRAGMA journal_mode = OFF; PRAGMA cache_size = -16000; PRAGMA temp_store = FILE;"
+            "PRAGMA journal_mode = OFF; PRAGMA cache_size = -4000; PRAGMA temp_store = FILE;"
             "CREATE TABLE staged (row INTEGER PRIMARY KEY, account TEXT, identity TEXT, data BLOB)"
         )
 

@@ -41,10 +41,13 @@ class Planner:
 
 
 class Meters(Planner):
+    def __init__(self) -> None:
+        self._retired: set[str] = set()
+
     async def plan(self, db: Reader, rows: Rows, plan: Plan) -> None:
         typed = _typed(MeterRow, rows)
         known = await _load(db, Account, [row.account for row in typed])
-        stored = await _load(db, Meter, [row.meter_number for row in typed])
+        stored = await self._stored_meters(db, typed, known)
         filed = await _load(db, FiledAccount, known)
         other_keys, other_sizes = set(), set()
         for row in typed if known else ():
@@ -65,7 +68,7 @@ class Meters(Planner):
                     changed = for_accounts.revise(
                         first, said, account, filed.get(number), resized_here=number in resized
                     )
-                elif not stored or not all(_is_retired(stored, row) for row in group):
+                elif not stored or any(row.meter_number not in stored for row in group):
                     for_accounts.add(first, said)
             except RowError as error:
                 plan.errors.append((first, error))
@@ -79,6 +82,18 @@ class Meters(Planner):
                         plan.counts["added"] += 1
                 except RowError as error:
                     plan.errors.append((row.row, error))
+
+    async def _stored_meters(
+        self, db: Reader, rows: list[MeterRow], known: Collection[str]
+    ) -> dict[str, Meter]:
+        if isinstance(db, Transaction):
+            # The check found the other meters to be new, and storing them checks that again.
+            rows = [
+                row for row in rows if row.account in known or row.meter_number in self._retired
+            ]
+        stored = await _load(db, Meter, [row.meter_number for row in rows])
+        self._retired.update(one.number for one in stored.values() if one.retired_ms is not None)
+        return stored
 
 
 class Arrears(Planner):
@@ -160,10 +175,6 @@ async def _load(
     """By key, and locked if this is the pass that writes."""
     find = db.lock_all if isinstance(db, Transaction) else db.find
     return {found[0]: found for found in await find(record, values, by)}
-
-
-def _is_retired(stored: dict[str, Meter], row: MeterRow) -> bool:
-    return row.meter_number in stored and stored[row.meter_number].retired_ms is not None
 
 
 def _by_account(rows: Iterable[R]) -> Iterator[tuple[str, list[R]]]:

@@ -90,17 +90,22 @@ def test_an_interrupted_import_is_finished_by_running_it_again(site, between_bat
     assert findings(site) == []
 
 
-@pytest.mark.parametrize("turn", [3, 5])
-def test_a_row_that_goes_wrong_after_the_check_stops_the_import(sqlite_site, between_batches, turn):
-    theirs = sqlite_site.get(Meter, sqlite_site.add_meter())._replace(number=meter_number(4))
+@pytest.mark.parametrize("account_exists", [True, False])
+def test_a_row_that_goes_wrong_after_the_check_stops_the_import(
+    sqlite_site, between_batches, account_exists
+):
+    meter = sqlite_site.add_meter(account="B1")
+    theirs = sqlite_site.get(Meter, meter)._replace(number=meter_number(4))
+    if account_exists:
+        sqlite_site.add_meter(account="A4")
 
     async def take_the_meter(database):
         await database.write(lambda tx: tx.put(theirs))
 
-    between_batches(sqlite_site, take_the_meter, turn)
-    with pytest.raises(ImportInterrupted, match=f"on account {theirs.account}"):
+    between_batches(sqlite_site, take_the_meter)
+    with pytest.raises(ImportInterrupted, match="on account B1"):
         send(sqlite_site, "meters", *FIVE)
-    assert sqlite_site.get(Meter, meter_number(3)) is None
+    assert sqlite_site.get(Meter, meter_number(4)) == theirs
 
 
 def test_a_sale_between_the_check_and_the_writing_is_not_lost(site, between_batches):

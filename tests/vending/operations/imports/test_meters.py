@@ -189,7 +189,9 @@ def test_a_replaced_meter_stays_out_of_use(sqlite_site):
     load(sqlite_site, meter_line())
     sqlite_site.put(sqlite_site.get(Meter, METER)._replace(retired_ms=1))
     assert "has been replaced" in said(load(sqlite_site, meter_line()).notes)
+    assert counts(load(sqlite_site, meter_line().replace("A1", "A7"), meter_line(2))) == (1, 0, 1)
     assert sqlite_site.get(Meter, METER).retired_ms == 1
+    assert sqlite_site.get(Account, "A7") is None
 
 
 def test_a_takeover_carries_the_month_on(site):
