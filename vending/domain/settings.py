@@ -24,9 +24,9 @@ class Settings(BaseModel):
     """The zone whose days and months count."""
 
     minimum_cents: int = Field(500, ge=1)
-    """The smallest purchase."""
+    """The smallest purchase, in cents."""
     maximum_cents: int = Field(2_000_000, le=MAX_CENTS)
-    """The largest purchase."""
+    """The largest purchase, in cents."""
     deduction_limit_percent: int = Field(90, ge=0, le=99)
     """The most of a payment that arrears and fixed charges take together."""
 
@@ -46,12 +46,12 @@ class Settings(BaseModel):
     tamper_recovery_months: Months = 36
     """How far back an undercharge is corrected after tampering."""
 
-    free_units_max_amps: int = Field(0, ge=0)
+    free_units_max_amps: int = Field(0, ge=0, le=10_000)
     """Free units go only to single-phase supplies up to this size; 0 for any supply."""
     billing_due_day: int = Field(7, ge=1, le=31)
     """The day of the next month on which billed charges are due; 31 for its last day."""
     overdue_fee_cents: int = Field(0, ge=0, le=MAX_CENTS)
-    """What the month-end run adds to an overdue account."""
+    """What the month-end run adds to an overdue account, in cents."""
 
     @property
     def zone(self) -> ZoneInfo:
@@ -65,6 +65,14 @@ class Settings(BaseModel):
         except (KeyError, ValueError, OSError):
             raise ValueError("it should be a time zone such as Africa/Johannesburg") from None
         return name
+
+    @field_validator("minimum_cents", "maximum_cents", "overdue_fee_cents", mode="before")
+    @classmethod
+    def _is_not_rand(cls, value: object) -> object:
+        # Pydantic would read "50.00" as 50 cents.
+        if isinstance(value, str) and "." in value:
+            raise ValueError("it should be in whole cents, such as 5000 for R50.00")
+        return value
 
     @model_validator(mode="after")
     def _limits_are_in_order(self) -> "Settings":

@@ -9,6 +9,7 @@ from vending.domain.journal import Event, serial
 from vending.domain.sales import Sale
 from vending.domain.time import from_ms
 from vending.money import rand
+from vending.operations import wire
 from vending.operations.accounts.reading import account_number
 from vending.operations.customers import find_account
 from vending.operations.paging import Page
@@ -73,6 +74,8 @@ def _describe_event(event: Event) -> str:
             name, value = name.removesuffix("_cents"), rand(value)
         elif name.endswith("tenths") and isinstance(value, int):
             name, value = name.replace("tenths", "units"), format_units(value)
+        elif name.endswith("_basis_points") and isinstance(value, int):
+            name, value = name.removesuffix("_basis_points"), f"{wire.percent_text(value)}%"
         if value not in (None, ""):
             parts.append(f"{name.replace('_', ' ')}: {value}")
     return "; ".join(parts)
