@@ -18,7 +18,7 @@ app.add_typer(account, name="account")
 Number = Annotated[str, typer.Argument(metavar="ACCOUNT", help="Its number, or its meter's.")]
 Limit = Annotated[int, typer.Option(min=1, max=1000, help="How many to show.")]
 Reason = Annotated[str, typer.Option(help="Why.")]
-Text = Annotated[str | None, typer.Option()]
+Particular = Annotated[str | None, typer.Option(help="The customer's, for tax invoices.")]
 Size = Annotated[int | None, typer.Option(min=0, max=10**6, help="Mends the record: no token.")]
 Percent = Annotated[str | None, typer.Option(help="Its share of each purchase.")]
 Priority = Annotated[int | None, typer.Option(min=0, max=10**6, help="Lowest is recovered first.")]
@@ -29,7 +29,7 @@ AgreementEnds = Annotated[str | None, typer.Option(metavar="DATE", help="Its las
 
 @account.command()
 def find(
-    query: Annotated[list[str] | None, typer.Argument(metavar="[WORDS]...")] = None,
+    query: Annotated[list[str] | None, typer.Argument(metavar="WORDS")] = None,
     limit: Limit = 50,
 ) -> None:
     """Search by account number, meter number, name or address."""
@@ -77,9 +77,9 @@ def history(number: Number, limit: Limit = 50) -> None:
 @account.command()
 def edit(
     number: Number,
-    name: Text = None,
-    address: Text = None,
-    vat_number: Text = None,
+    name: Particular = None,
+    address: Particular = None,
+    vat_number: Particular = None,
     tariff: Annotated[str | None, typer.Option(help="Move it to this tariff.")] = None,
     tariff_from: Annotated[str, typer.Option(metavar="DATE", help="A later day to move on.")] = "",
     amps: Size = None,
@@ -115,7 +115,10 @@ def edit(
 def add_debt(
     number: Number,
     amount: Annotated[str, typer.Argument(metavar="AMOUNT", help="In rand.")],
-    kind: Annotated[Literal["arrears", "fixed_charges"], typer.Option()] = "arrears",
+    kind: Annotated[
+        Literal["arrears", "fixed_charges"],
+        typer.Option(help="Overdue fixed charges block purchases."),
+    ] = "arrears",
     reference: Annotated[str, typer.Option(help="Tells it from others of its kind.")] = "",
     percent: Percent = None,
     priority: Priority = None,

@@ -36,7 +36,7 @@ def lookup(meter: MeterNumber) -> None:
 def buy(
     meter: MeterNumber,
     amount: Annotated[
-        str | None, typer.Argument(metavar="[AMOUNT]", help="In rand, with VAT.")
+        str | None, typer.Argument(metavar="AMOUNT", help="In rand, with VAT.")
     ] = None,
     units: Annotated[
         str, typer.Option(help="Buy this many kWh or kl, in place of an amount.")
@@ -84,7 +84,7 @@ def reprint(
     which: Annotated[
         str,
         typer.Argument(
-            metavar="[RECEIPT|METER]",
+            metavar="RECEIPT|METER",
             help="A receipt number, or a meter for its last tokens; else this till's last slip.",
             show_default=False,
         ),

@@ -50,7 +50,7 @@ def change(
 def confirm(
     meter: MeterNumber,
     amps: Annotated[
-        str, typer.Argument(metavar="[AMPS]", help="The size that the meter took, as a check.")
+        str, typer.Argument(metavar="AMPS", help="The size that the meter took, as a check.")
     ] = "",
     reason: Reason = "",
     work_order: WorkOrder = "",

@@ -51,20 +51,20 @@ def renew(
 @group.command()
 def client(
     name: Annotated[str, typer.Argument(help="Whose it is, such as a gateway's name.")],
-    out: Annotated[
+    output: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Where to write it: NAME.pem by default.")
     ] = None,
 ) -> None:
     """Issue a client certificate with its key. The site keeps no copy."""
     pem = certificates.issue_client_certificate(_site().tls, name)
-    out = out or Path(f"{name.replace('/', '-')}.pem")
-    if os.path.lexists(out):
-        raise Problem(f"{out} is there already: name another file with --out.")
-    write_private(out, pem)
-    fingerprint, expiry = certificates.fingerprint(pem), certificates.expires_at(out)
+    output = output or Path(f"{name.replace('/', '-')}.pem")
+    if os.path.lexists(output):
+        raise Problem(f"{output} is there already: name another file with --output.")
+    write_private(output, pem)
+    fingerprint, expiry = certificates.fingerprint(pem), certificates.expires_at(output)
     show(
-        {"file": str(out), "fingerprint": fingerprint, "expire_time": expiry.isoformat()},
-        f"Wrote {out}, which lasts until {expiry:%Y-%m-%d} and holds its key: keep it secret.\n"
+        {"file": str(output), "fingerprint": fingerprint, "expire_time": expiry.isoformat()},
+        f"Wrote {output}, which lasts until {expiry:%Y-%m-%d} and holds its key: keep it secret.\n"
         f"Fingerprint: {fingerprint}",
     )
 

@@ -25,9 +25,9 @@ _ACCOUNTS_SHOWN = 50
 def correct(
     account: Annotated[str, typer.Option(help="Reprice this account's sales.")] = "",
     tariff: Annotated[str, typer.Option(help="Reprice the sales made on this tariff.")] = "",
-    from_date: Annotated[str, typer.Option("--from", metavar="DAY", help="The first day.")] = "",
+    from_date: Annotated[str, typer.Option("--from", metavar="DATE", help="The first day.")] = "",
     to_date: Annotated[
-        str, typer.Option("--to", metavar="DAY", help="The last day; else today.")
+        str, typer.Option("--to", metavar="DATE", help="The last day; else today.")
     ] = "",
     right_tariff: Annotated[
         str, typer.Option(metavar="ID", help="Use the prices of another loaded tariff.")

@@ -28,7 +28,7 @@ def key_change(meter: MeterNumber, request_id: RequestId = "") -> None:
 
 
 @customer.command()
-def key_changed(
+def confirm_key_change(
     meter: MeterNumber,
     last_token: Annotated[list[str], typer.Argument(metavar="LAST_TOKEN", help=_TOKEN_HELP)],
     request_id: RequestId = "",
@@ -66,7 +66,7 @@ def verify(
 
 
 @customer.command()
-def fault(
+def report_fault(
     meter: MeterNumber,
     description: Annotated[str, typer.Argument(metavar="TEXT", help="What is wrong.")],
     contact: Annotated[str, typer.Option(help="How to reach the customer.")] = "",

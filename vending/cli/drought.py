@@ -20,7 +20,7 @@ def set_stage(
     stage: Annotated[int, typer.Argument(min=0, max=9, help="0 ends the drought.")],
     tariff_ids: Annotated[
         list[str] | None,
-        typer.Argument(metavar="[TARIFF]...", help="By default, all that have drought stages."),
+        typer.Argument(metavar="TARIFF", help="By default, all that have drought stages."),
     ] = None,
     first_day: Annotated[str, typer.Option("--from", metavar="DATE", help="If not today.")] = "",
     reason: Annotated[str, typer.Option(help="Such as the council's notice.")] = "",

@@ -11,7 +11,7 @@ from typing import Any
 import typer
 from typer.core import TyperCommand, TyperGroup
 
-from vending.cli.options import Options, common_parameters, current, options
+from vending.cli.options import Options, common_parameters, current, options, version_option
 from vending.cli.output import warn
 from vending.errors import Problem, WrongCall
 
@@ -69,6 +69,8 @@ COMMANDS: dict[str, dict[str, tuple[str, str]]] = {
     },
 }
 _VALUED_OPTIONS = {"--data", "--api-key", "--server", "--ca", "--client-certificate"}
+# Typer's names for what an option takes, and ours.
+_METAVARS = {"<bool>": "", "<str>": "TEXT", "<int>": "N", "<int range>": "N", "<path>": "FILE"}
 
 
 def build(wanted: str | None) -> TyperGroup:
@@ -82,7 +84,8 @@ def build(wanted: str | None) -> TyperGroup:
             command.help = command.help or summary
             command.rich_help_panel = panel
             root.add_command(command, name)
-    _add_common(root, common_parameters())
+    root.params.append(version_option())
+    _finish(root, common_parameters())
     return root
 
 
@@ -98,10 +101,14 @@ def _load(name: str, modules: str) -> Any:
     return first
 
 
-def _add_common(command: Any, parameters: list[Any]) -> None:
-    command.params.extend(parameters)
+def _finish(command: Any, common: list[Any]) -> None:
+    command.params.extend(common)
+    context = typer.Context(command)
+    for parameter in command.get_params(context):
+        if parameter.param_type_name == "option" and parameter.metavar is None:
+            parameter.metavar = _METAVARS.get(parameter.display_type(context))
     for child in getattr(command, "commands", {}).values():
-        _add_common(child, parameters)
+        _finish(child, common)
 
 
 def _command_name(arguments: Sequence[str]) -> str | None:
@@ -114,22 +121,36 @@ def _command_name(arguments: Sequence[str]) -> str | None:
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run one command and return its exit status: 0 done, 1 refused, 2 wrong call."""
     arguments = sys.argv[1:] if arguments is None else arguments
-    current.set(Options())
+    # Set now, because a wrong call may end the parsing before --json is reached.
+    current.set(Options(json="--json" in arguments))
     # gRPC's own log would repeat, in its words, what each refusal says in ours.
     os.environ.setdefault("GRPC_VERBOSITY", "NONE")
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="replace")  # A name must not cost a customer their slip.
     try:
-        build(_command_name(arguments)).main(arguments, prog_name="vending")
+        root = build(_command_name(arguments))
+        return root.main(arguments, prog_name="vending", standalone_mode=False) or 0
     except SystemExit as end:
         return end.code if isinstance(end.code, int) else 1
+    except typer.Abort:
+        _report(Problem("Stopped, with no answer."))
+        return 1
+    except typer.TyperException as error:
+        if error.format_message():  # It has none when the help page was printed instead.
+            _report(_wrong_call(error))
+        return 2
     except Problem as problem:
         _report(problem)
         return 2 if isinstance(problem, WrongCall) else 1
     except OSError as error:
         _report(Problem(f"{error.filename or 'The system'}: {error.strerror or error}."))
         return 1
-    return 0
+
+
+def _wrong_call(error: typer.TyperException) -> WrongCall:
+    cause = " ".join(error.format_message().replace("Value error, ", "").split())
+    command = getattr(getattr(error, "ctx", None), "command_path", "vending")
+    return WrongCall(f"{cause}{'.' * (cause[-1] not in '.?')} See `{command} --help`.")
 
 
 def _report(problem: Problem) -> None:
@@ -137,8 +158,9 @@ def _report(problem: Problem) -> None:
     again = f" To repeat this safely, add --request-id {request_id}." if request_id else ""
     warn(f"{problem}{again}")
     if options().json:
+        local = "WRONG_CALL" if isinstance(problem, WrongCall) else "NOT_DONE"
         error = {
-            "reason": getattr(problem, "reason", ""),
+            "reason": getattr(problem, "reason", local),
             "message": str(problem),
             "figures": getattr(problem, "figures", {}),
         }

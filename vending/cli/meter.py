@@ -66,7 +66,7 @@ def run_tests(
     meter: MeterNumber,
     tests: Annotated[
         list[str] | None,
-        typer.Argument(metavar="[TEST]...", help=f"All, or any of: {', '.join(METER_TESTS)}."),
+        typer.Argument(metavar="TEST", help=f"All, or any of: {', '.join(METER_TESTS)}."),
     ] = None,
     reason: Reason = "",
     work_order: WorkOrder = "",

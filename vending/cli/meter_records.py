@@ -28,7 +28,7 @@ commands = typer.Typer()
 def find(
     words: Annotated[
         list[str] | None,
-        typer.Argument(metavar="[TEXT]", help="A meter or account, or part of a name or address."),
+        typer.Argument(metavar="TEXT", help="A meter or account, or part of a name or address."),
     ] = None,
     limit: Limit = 50,
 ) -> None:
@@ -102,7 +102,7 @@ def close_fault(
 
 @commands.command()
 def faults(
-    meter: Annotated[str, typer.Argument(metavar="[METER]", help="Only this meter's.")] = "",
+    meter: Annotated[str, typer.Argument(metavar="METER", help="Only this meter's.")] = "",
     everything: Annotated[bool, typer.Option("--all", help="Closed ones too.")] = False,
     limit: Limit = 50,
 ) -> None:

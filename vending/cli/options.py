@@ -1,12 +1,15 @@
 """The options that every command takes, before or after its name."""
 
 import os
+from collections.abc import Callable
 from contextvars import ContextVar
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
+
+from vending.errors import WrongCall
 
 
 def _from_environment(name: str) -> Any:
@@ -31,8 +34,12 @@ def options() -> Options:
 
 
 def _remember(param: typer.CallbackParam, value: Any) -> None:
+    if isinstance(value, str) and not value.strip():
+        # An unset shell variable must not make the call as the administrator, or to another site.
+        raise WrongCall(f"{param.opts[0]} is empty: give it a value, or leave it out.")
     if value:
-        setattr(options(), str(param.name), value)
+        name = str(param.name)
+        setattr(options(), name, Path(value) if name == "data" else value)
 
 
 def _option(flag: str, metavar: str | None, text: str) -> Any:
@@ -49,7 +56,7 @@ def _option(flag: str, metavar: str | None, text: str) -> Any:
 
 def _declare(
     data: Annotated[
-        Path | None, _option("--data", "DIR", "The site's folder: VENDING_DATA, or ./site.")
+        str | None, _option("--data", "DIR", "The site's folder: VENDING_DATA, or ./site.")
     ] = None,
     json: Annotated[bool, _option("--json", None, "Print one JSON document.")] = False,
     api_key: Annotated[
@@ -71,7 +78,31 @@ def _declare(
     """Only its signature is used."""
 
 
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        from importlib.metadata import version  # Slow to import, and seldom needed.
+
+        print(f"vending {version('vending')}")
+        raise typer.Exit
+
+
+def _declare_version(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, help="Print the version.")
+    ] = False,
+) -> None:
+    """Only its signature is used."""
+
+
 def common_parameters() -> list[Any]:
+    return _parameters(_declare)
+
+
+def version_option() -> Any:
+    return _parameters(_declare_version)[0]
+
+
+def _parameters(declaration: Callable[..., None]) -> list[Any]:
     app = typer.Typer(add_completion=False)
-    app.command()(_declare)
+    app.command()(declaration)
     return list(typer.main.get_command(app).params)

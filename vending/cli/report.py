@@ -27,10 +27,10 @@ app = typer.Typer()
 Parts = Iterable[pb.RunReportResponse]
 Columns = Sequence[pb.ReportColumn]
 FromDate = Annotated[
-    str, typer.Option("--from", metavar="DAY", help="The first day; else the month's first.")
+    str, typer.Option("--from", metavar="DATE", help="The first day; else the month's first.")
 ]
-ToDate = Annotated[str, typer.Option("--to", metavar="DAY", help="The last day; else today.")]
-Month = Annotated[str, typer.Option(metavar="2026-07", help="A whole month.")]
+ToDate = Annotated[str, typer.Option("--to", metavar="DATE", help="The last day; else today.")]
+Month = Annotated[str, typer.Option(metavar="YYYY-MM", help="A whole month.")]
 _WHOLE = (pb.CELL_TYPE_COUNT, pb.CELL_TYPE_CENTS)
 _NUMBERS = (*_WHOLE, pb.CELL_TYPE_UNITS)
 

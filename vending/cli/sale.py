@@ -20,7 +20,7 @@ app = typer.Typer()
 sale = typer.Typer()
 app.add_typer(sale, name="sale")
 
-ReceiptNumber = Annotated[str, typer.Argument(metavar="[RECEIPT]", show_default=False)]
+ReceiptNumber = Annotated[str, typer.Argument(metavar="RECEIPT", show_default=False)]
 SaleRequestId = Annotated[
     str,
     typer.Option(metavar="ID", help="The id that the sale was sent with, in place of RECEIPT."),
@@ -54,7 +54,7 @@ def show_sale(
 
 @sale.command("list")
 def list_sales(
-    meter: Annotated[str, typer.Argument(metavar="[METER]", show_default=False)] = "",
+    meter: Annotated[str, typer.Argument(metavar="METER", show_default=False)] = "",
     vendor: OnlyVendor = "",
     terminal: Annotated[str, typer.Option(metavar="NAME", help="Only this terminal's.")] = "",
     limit: Limit = 20,

@@ -25,7 +25,7 @@ def show_settings() -> None:
 
 @settings.command("set")
 def set_settings(
-    pairs: Annotated[list[str], typer.Argument(metavar="NAME=VALUE...")],
+    pairs: Annotated[list[str], typer.Argument(metavar="NAME=VALUE")],
     request_id: RequestId = "",
 ) -> None:
     """Change settings: all of them, or none. Those whose names end in _cents are in cents."""

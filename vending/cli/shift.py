@@ -47,7 +47,7 @@ def close(
 
 @shift.command("show")
 def show_shift(
-    shift_id: Annotated[str, typer.Argument(metavar="[SHIFT]", show_default=False)] = "",
+    shift_id: Annotated[str, typer.Argument(metavar="SHIFT", show_default=False)] = "",
 ) -> None:
     """Show a shift's totals; by default, those of this terminal's open one."""
     with connect(till=not shift_id) as client:

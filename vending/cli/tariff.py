@@ -19,7 +19,7 @@ app.add_typer(tariff, name="tariff")
 
 @tariff.command()
 def load(
-    files: Annotated[list[str], typer.Argument(metavar="FILE...")],
+    files: Annotated[list[str], typer.Argument(metavar="FILE")],
     dry_run: Annotated[
         bool, typer.Option("--dry-run", help="Show old against new, and change nothing.")
     ] = False,

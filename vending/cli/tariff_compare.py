@@ -35,7 +35,7 @@ def compare(
     names: Annotated[
         list[str] | None,
         typer.Argument(
-            metavar="[TARIFF[:AMPS]]...",
+            metavar="TARIFF[:AMPS]",
             help="Files or shipped ids, each at every size it lists or at the one named. "
             f"By default, {' and '.join(_HOUSEHOLD_TARIFFS)}.",
         ),

@@ -38,7 +38,7 @@ def _summary(tariff: Tariff) -> dict[str, Any]:
 @tools.command()
 def shipped(
     tariff_id: Annotated[
-        str | None, typer.Argument(metavar="[ID]", help="Print this one's file, to copy.")
+        str | None, typer.Argument(metavar="ID", help="Print this one's file, to copy.")
     ] = None,
 ) -> None:
     """List the tariffs that ship with the product, or print one."""
@@ -57,7 +57,7 @@ def shipped(
 
 
 @tools.command()
-def check(files: Annotated[list[str], typer.Argument(metavar="FILE...")]) -> None:
+def check(files: Annotated[list[str], typer.Argument(metavar="FILE")]) -> None:
     """Validate tariff files, naming every error and its place. Needs no site."""
     tariffs: dict[str, Tariff] = {}
     problems = []

@@ -59,7 +59,7 @@ def add(
 
 @terminal.command("list")
 def list_terminals(
-    vendor: Annotated[str, typer.Argument(metavar="[VENDOR]", show_default=False)] = "",
+    vendor: Annotated[str, typer.Argument(metavar="VENDOR", show_default=False)] = "",
 ) -> None:
     """List terminals, with their limits and today's takings."""
     with connect() as client:

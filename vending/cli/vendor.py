@@ -158,7 +158,7 @@ def void(
 
 @vendor.command()
 def deposits(
-    name: Annotated[str, typer.Argument(metavar="[VENDOR]", show_default=False)] = "",
+    name: Annotated[str, typer.Argument(metavar="VENDOR", show_default=False)] = "",
     limit: Limit = 50,
 ) -> None:
     """List deposits and withdrawals, newest first."""

@@ -1,8 +1,10 @@
 import subprocess
 import sys
+import tomllib
 
 import pytest
 
+from tests.support.processes import ROOT
 from vending.money import rand, typed_cents
 
 LOADED = """
@@ -26,8 +28,55 @@ def test_help_and_offline_commands_import_neither_grpc_nor_sqlalchemy(arguments)
     assert not loaded & {"grpc", "sqlalchemy"}
 
 
-def test_a_wrong_call_exits_2(cli):
-    assert [cli(*words).status for words in (["nonsense"], ["buy"], ["buy", "1", "x"])] == [2] * 3
+@pytest.mark.parametrize(
+    ("words", "said"),
+    [
+        (["sael"], "Did you mean 'sale'? See `vending --help`."),
+        (["buy"], "'METER'. See `vending buy --help`."),
+        (["buy", "1", "x"], "type it like 200"),
+        (["report"], "hours, days"),
+        (["staff", "add", "Sam", "--role", "clerk"], "See `vending staff add --help`."),
+    ],
+)
+def test_a_wrong_call_is_one_line_and_one_document(cli, words, said):
+    ran = cli(*words, "--json")
+
+    assert (ran.status, ran.err.count("\n")) == (2, 1)
+    assert said in ran.err
+    assert ran.json == {"error": {"reason": "WRONG_CALL", "message": ran.err[:-1], "figures": {}}}
+
+
+def test_a_refusal_that_is_not_the_services_has_a_reason_too(cli, tmp_path):
+    ran = cli("--json", "--data", tmp_path, "float")
+
+    assert (ran.status, ran.json["error"]["reason"]) == (1, "NOT_DONE")
+
+
+@pytest.mark.parametrize("option", ["--api-key", "--data", "--server"])
+def test_an_unset_shell_variable_does_not_fall_back_to_the_sites_own(sqlite_site, cli, option):
+    ran = cli("vendor", "add", "kiosk", option, "")
+
+    assert (ran.status, ran.err) == (2, f"{option} is empty: give it a value, or leave it out.\n")
+    assert "kiosk" not in cli("vendor", "list").out
+
+
+def test_the_version_is_the_projects(cli):
+    project = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
+    assert cli("--version").out == f"vending {project['version']}\n"
+
+
+def test_help_shows_flags_and_optional_arguments_plainly(cli):
+    page = cli("buy", "--help").out
+
+    assert "{METER} [AMOUNT]" in page
+    assert "<bool>" not in page
+
+
+def test_a_group_by_itself_prints_its_help_and_no_complaint(cli):
+    ran = cli("settings")
+
+    assert (ran.status, ran.err) == (2, "")
+    assert "Show every setting" in ran.out
 
 
 @pytest.mark.parametrize(

@@ -121,9 +121,9 @@ def test_a_customer_collects_a_key_change_checks_a_token_and_reports_a_fault(sit
 
     assert "key change\nIssued on 2026-07-15" in cli("customer", "verify", number, last).out
     assert cli("customer", "verify", number, "1" * 20).status == 1
-    assert "confirmed" in cli("customer", "key-changed", number, *last.split()).out
+    assert "confirmed" in cli("customer", "confirm-key-change", number, *last.split()).out
     assert "needs no key change" in cli("customer", "key-change", number).out
-    assert "reference is" in cli("customer", "fault", number, "Blank display").out
+    assert "reference is" in cli("customer", "report-fault", number, "Blank display").out
 
 
 def test_bad_input_gets_one_sentence_and_sells_nothing(site, cli):
