@@ -64,4 +64,4 @@ class TokenNotLost(Refusal):
 
 
 class TokenAlreadyReplaced(Refusal):
-    """A lost token is replaced only once."""
+    """A lost token is replaced only once, and its sale is then not cancelled."""

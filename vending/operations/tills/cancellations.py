@@ -4,11 +4,13 @@ from tariff_core import format_units
 from vending.domain.access import terminal_id
 from vending.domain.corrections import Repricing
 from vending.domain.debts import Debt
+from vending.domain.engineering import Replacement
 from vending.domain.journal import serial
 from vending.domain.ledger import Leg, Posting
 from vending.domain.sales import Sale
 from vending.domain.tills import Cancellation
 from vending.domain.time import from_ms
+from vending.domain.tokens import Token
 from vending.domain.vendors import give_back
 from vending.money import rand
 from vending.operations.act import Act
@@ -17,7 +19,7 @@ from vending.operations.customers import lock_account, save_account
 from vending.operations.registry import change
 from vending.operations.tills.common import local_time, needed
 from vending.operations.tills.records import find_sale, sale_record
-from vending.refusals import AlreadyCancelled, NothingToCancel
+from vending.refusals import AlreadyCancelled, NothingToCancel, TokenAlreadyReplaced
 from vending.store.customers import held_seller, lock_sellers
 from vending.store.transaction import Transaction
 from vending.v1 import sales_pb2 as pb
@@ -68,6 +70,12 @@ async def _standing_sale(act: Act, request: pb.CancelSaleRequest) -> Sale:
         raise AlreadyCancelled(
             f"Sale {serial(sale.id)} was cancelled on {local_time(act.tx, earlier.at_ms)}: "
             "nothing more is due."
+        )
+    paid_ids = [t.id for t in await act.tx.find(Token, [sale.id], by="sale_id") if t.kind == "paid"]
+    if await act.tx.find(Replacement, paid_ids, by="token_id"):
+        raise TokenAlreadyReplaced(
+            f"The token of sale {serial(sale.id)} was replaced, so the customer has had its "
+            "units: leave the sale as it is."
         )
     return sale
 

@@ -3,6 +3,7 @@ from collections import Counter
 import pytest
 
 from tests.support.books import findings
+from tests.support.engineering import SPARE, work
 from tests.support.tills import another_vendor, approve, ask_to_cancel, call, cancel, sell
 from vending import refusals
 from vending.domain.accounts import Account
@@ -140,3 +141,19 @@ def test_a_free_claim_and_a_request_with_no_reason_are_refused(sqlite_site):
         ask_to_cancel(site, claimed)
     with pytest.raises(refusals.InvalidRequest, match="reason is needed"):
         call(site.supervisor, "CancelSale", receipt_number=bought.receipt_number, reason=" ")
+
+
+def test_a_sale_whose_paid_token_was_replaced_is_not_cancelled(site):
+    number = site.add_meter("indigent-20a")
+    first, second = site.buy(number, 10000), site.buy(number, 10000)
+    waiting = ask_to_cancel(site, second)
+    work(site, "SwapMeter", number, new_meter_number=SPARE)
+    for lost in (first.tokens[0], second.tokens[0]):
+        approve(site.admin, work(site, "ReplaceToken", number, digits=lost.digits).approval)
+
+    with pytest.raises(refusals.TokenAlreadyReplaced):
+        approve(site.admin, waiting)
+    with pytest.raises(refusals.TokenAlreadyReplaced):
+        ask_to_cancel(site, second)
+    # Only its free token was replaced, and a cancellation leaves that with the customer.
+    assert "is cancelled" in cancel(site, first).outcome
