@@ -70,6 +70,20 @@ async def keys_used(
     return sorted((name, ti) for name, ti in await db.rows(select.distinct()))
 
 
+async def meter_with_replaced_token(
+    db: Connection, held: VendingKey, earlier: VendingKey
+) -> str | None:
+    """One on the key `held` that would take a replaced token if it went back to `earlier`."""
+    replaced = replacements.join(tokens, tokens.c.id == replacements.c.token_id)
+    select = (
+        sa.select(meters.c.number)
+        .select_from(replaced.join(meters, meters.c.number == tokens.c.meter_number))
+        .where(_holds(held), tokens.c.key_name == earlier.name, tokens.c.ti == meters.c.ti)
+    )
+    number: str | None = await db.scalar(select.limit(1))
+    return number
+
+
 async def credit_issued_tenths(db: Connection, meter_number: str) -> int:
     total = sa.select(sa.func.sum(tokens.c.amount)).where(
         tokens.c.meter_number == meter_number, tokens.c.kind.in_(sorted(CREDIT_KINDS))

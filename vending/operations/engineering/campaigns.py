@@ -20,7 +20,7 @@ from vending.refusals import (
     TidsExhausted,
     UnknownKey,
 )
-from vending.store.engineering import campaign_progress, campaigns_before
+from vending.store.engineering import campaign_progress, campaigns_before, meter_with_replaced_token
 from vending.store.reader import Reader
 from vending.v1 import engineering_pb2 as pb
 
@@ -45,6 +45,7 @@ async def start_campaign(act: Act, request: pb.StartCampaignRequest) -> pb.Start
     for name in running:
         if last_campaign(running, name) in started:
             _rehearse(act, tx.catalogue.keys[name], target, ken)
+            await _check_revives_nothing(tx, tx.catalogue.keys[name], target)
     for campaign in started:
         tx.add(campaign)
         act.record("campaign_started", campaign.from_key, to_key=target.name, ken=ken, **reasons)
@@ -123,6 +124,23 @@ def _rehearse(act: Act, source: VendingKey, target: VendingKey, ken: int) -> Non
         raise KeyExpired(
             f"Key expiry number {ken} has passed: choose a higher one.", ken=ken
         ) from None
+
+
+async def _check_revives_nothing(db: Reader, source: VendingKey, target: VendingKey) -> None:
+    """A sale follows a campaign unchecked, so a way back to dead tokens is refused here."""
+    if number := await meter_with_replaced_token(db, source, target):
+        raise InvalidKeyChange(
+            f"A token for meter {number} under key {target.name} was replaced as lost, and would "
+            "load again: choose another key, or give that meter another tariff index first."
+        )
+    for key in db.catalogue.keys.values():
+        # Only DKGA02 gives one key in two base years.
+        twin = (key.sgc, key.krn, key.check_value) == (target.sgc, target.krn, target.check_value)
+        if twin and key.dkga == target.dkga == 2 and key.base_year < target.base_year:
+            raise InvalidKeyChange(
+                f"Key {target.name} is the same as {key.name}, so tokens that were spent before "
+                "the rollover would load again: choose another key revision."
+            )
 
 
 async def _message(db: Reader, campaign: Campaign) -> pb.KeyCampaign:

@@ -7,8 +7,9 @@ import sts_sim
 from tariff_core import format_units
 from vending.domain.accounts import Meter
 from vending.domain.engineering import CreditTransfer, Replacement, Swap
-from vending.domain.journal import serial
-from vending.domain.tokens import CREDIT_KINDS, Token
+from vending.domain.journal import Event, serial
+from vending.domain.sales import Sale
+from vending.domain.tokens import CREDIT_KINDS, Token, last_campaign
 from vending.operations import wire
 from vending.operations.act import Act
 from vending.operations.approvals import Outcome, propose, when_approved
@@ -124,7 +125,8 @@ async def _transfer(act: Act, request: pb.TransferCreditRequest) -> tuple[Job, S
 
 
 async def _replacement(act: Act, request: pb.ReplaceTokenRequest) -> tuple[Job, Token]:
-    tx, number = act.tx, (await find_customer(act.tx, request.meter_number)).meter.number
+    tx, named = act.tx, (await find_customer(act.tx, request.meter_number)).meter
+    number = named.number
     lost = await find_token(tx, number, token_digits(request.digits))
     if lost is None:
         raise NotFound(
@@ -140,9 +142,7 @@ async def _replacement(act: Act, request: pb.ReplaceTokenRequest) -> tuple[Job, 
             "This token has been replaced, and is replaced only once: "
             "`vending approval list --all` has the new one."
         )
-    swaps = oldest_first(await tx.find(Swap, [number], by="old_meter"))
-    swap = next((swap for swap in swaps if swap.at_ms >= lost.at_ms), None)
-    job = await _job_on(act, request, await _successor(act, swap) if swap else number)
+    job = await _job_on(act, request, await _heir(act, named, lost))
     meter = job.meter
     if meter.number == number and (meter.key_name, meter.ti) == (lost.key_name, lost.ti):
         raise TokenNotLost(f"This token is under the key that meter {number} has now: type it in.")
@@ -151,8 +151,28 @@ async def _replacement(act: Act, request: pb.ReplaceTokenRequest) -> tuple[Job, 
             f"Meter {number} may still take this token, since its key change is unconfirmed: "
             "try it, or confirm the key change first."
         )
+    campaign = last_campaign(tx.catalogue.campaigns, meter.key_name)
+    next_key = campaign and (campaign.to_key, meter.ti)
+    if meter.number == number and next_key == (lost.key_name, lost.ti):
+        raise TokenNotLost(
+            f"A campaign is moving meter {number} back to this token's key: "
+            "type it in after that key change."
+        )
     job.issuer.credit("replacement", job.unit, lost.amount)
     return job, lost
+
+
+async def _heir(act: Act, meter: Meter, lost: Token) -> str:
+    """The meter that now serves the token's account. Times can't tell: nodes' clocks differ."""
+    tx = act.tx
+    if lost.sale_id:
+        account: str | None = (await tx.find(Sale, [lost.sale_id]))[0].account
+    else:
+        account = (await tx.find(Event, [lost.event_id]))[0].account
+    if meter.account == account and meter.retired_ms is None:
+        return meter.number
+    swaps = oldest_first(await tx.find(Swap, [meter.number], by="old_meter"))
+    return await _successor(act, [swap for swap in swaps if swap.account == account][-1])
 
 
 async def _successor(act: Act, swap: Swap) -> str:

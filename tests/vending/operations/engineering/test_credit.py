@@ -2,7 +2,17 @@ import pytest
 
 import sts_sim
 from tests.support.books import findings
-from tests.support.engineering import SPARE, approve, call, from_the_store, typed, work
+from tests.support.engineering import (
+    DES_KEY,
+    NEXT_KEY,
+    OTHER_SPARE,
+    SPARE,
+    approve,
+    call,
+    from_the_store,
+    typed,
+    work,
+)
 from tests.support.site import SGC, VENDING_KEY
 from vending import refusals
 from vending.domain.accounts import Account
@@ -156,3 +166,42 @@ def test_the_decoder_answers_any_text_but_cannot_be_searched_for_credit(sqlite_s
     with pytest.raises(refusals.RateLimited):
         guess()
     assert decode(site, number, token.digits).record.token == token
+
+
+def test_a_lost_token_follows_its_own_account_whatever_the_clocks_said(site):
+    used, neighbour = site.add_meter(), site.add_meter()
+    (lost,) = site.buy(used, 10000).tokens
+    site.clock.advance(seconds=-5)
+    work(site, "SwapMeter", used, new_meter_number=SPARE)
+    site.clock.advance(days=1)
+    work(site, "SwapMeter", neighbour, new_meter_number=used)
+    work(site, "SwapMeter", used, new_meter_number=OTHER_SPARE)
+
+    tokens = approve(site, replace(site, used, lost)).tokens
+
+    assert typed(site, from_the_store(SPARE), tokens) == ["accepted"]
+
+
+def test_no_campaign_brings_a_replaced_token_back_to_life(site):
+    site.add_key(NEXT_KEY, krn=2)
+    back = {"from_key": f"{SGC}/2/2014", "to_key": f"{SGC}/1/2014"}
+    number = site.add_meter()
+    (lost,) = site.buy(number, 10000).tokens
+    work(site, "ChangeMeterKey", number, krn=2)
+    work(site, "ConfirmKeyChange", number)
+
+    (campaign,) = call(site.admin, "StartCampaign", **back).campaigns
+    with pytest.raises(refusals.TokenNotLost, match="back to this token's key"):
+        replace(site, number, lost)
+    call(site.admin, "StopCampaign", campaign_id=campaign.campaign_id)
+    approve(site, replace(site, number, lost))
+    with pytest.raises(refusals.InvalidKeyChange, match="would load again"):
+        call(site.admin, "StartCampaign", **back)
+
+
+def test_no_campaign_leads_back_to_the_key_from_before_a_rollover(sqlite_site):
+    for krn, base_year in [(3, 1993), (4, 2014), (3, 2014)]:
+        sqlite_site.add_key(DES_KEY, krn=krn, base_year=base_year, dkga=2, ea=7)
+
+    with pytest.raises(refusals.InvalidKeyChange, match="would load again"):
+        call(sqlite_site.admin, "StartCampaign", from_key=f"{SGC}/4/2014", to_key=f"{SGC}/3/2014")
