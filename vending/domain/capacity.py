@@ -3,7 +3,7 @@
 from contextlib import suppress
 from datetime import date
 
-from tariff_core import CapacityError, tariff_for_capacity
+from tariff_core import CapacityError, Tariff, tariff_for_capacity
 from vending.domain.accounts import Account
 from vending.domain.catalogue import Catalogue
 from vending.refusals import CapacityNotOffered
@@ -21,6 +21,11 @@ def resized(account: Account, amps: int, catalogue: Catalogue, today: date) -> A
         tariff = tariff_for_capacity(tariffs[account.tariff_id], account.supply, tariffs)
     except CapacityError as error:
         raise CapacityNotOffered(str(error)) from None
+    if not _sells_alike(tariff, tariffs[account.tariff_id]):
+        raise CapacityNotOffered(
+            f"A supply of {amps} A belongs on tariff {tariff.id}, which does not sell "
+            f"{tariffs[account.tariff_id].unit} by token: choose another size."
+        )
     if tariff.id != account.tariff_id and tariff.version_on(today) is None:
         raise CapacityNotOffered(
             f"A supply of {amps} A belongs on tariff {tariff.id}, which has no version for "
@@ -42,12 +47,18 @@ def offered_amps(account: Account, catalogue: Catalogue, today: date) -> list[in
     return offered
 
 
+def _sells_alike(new: Tariff, old: Tariff) -> bool:
+    return new.prepaid and new.unit == old.unit
+
+
 def _with_planned_move(account: Account, catalogue: Catalogue) -> Account:
     """A move that was planned for the old size must not put the new one on a small tariff."""
     if account.next_tariff_id:
         tariffs = catalogue.tariffs
         with suppress(CapacityError):
             planned = tariff_for_capacity(tariffs[account.next_tariff_id], account.supply, tariffs)
-            if planned.id != account.tariff_id:
+            if planned.id != account.tariff_id and _sells_alike(
+                planned, tariffs[account.tariff_id]
+            ):
                 return account._replace(next_tariff_id=planned.id)
     return account._replace(next_tariff_id=None, next_tariff_on=None)

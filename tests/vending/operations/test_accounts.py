@@ -2,10 +2,12 @@ from datetime import date
 
 import pytest
 
+from tariff_core import find_tariff_text
 from vending import refusals
 from vending.domain.accounts import SupplyChange
 from vending.domain.ledger import Posting
 from vending.v1 import accounts_pb2 as pb
+from vending.v1.tariffs_pb2 import LoadTariffsRequest
 
 
 def found(site, query, **page):
@@ -116,3 +118,27 @@ def test_a_site_can_require_a_reason(sqlite_site, cli):
 
     assert "reason is required" in cli("account", "edit", meter, "--name", "New").err
     assert cli("account", "edit", meter, "--name", "New", "--reason", "Married").status == 0
+
+
+@pytest.mark.parametrize("tariff_from", ["", "2026-08-01"])
+def test_a_supply_of_unknown_size_is_not_moved_to_a_charge_for_each_amp(sqlite_site, tariff_from):
+    number = sqlite_site.add_meter("tshwane-domestic", 0)
+    request = pb.UpdateAccountRequest(
+        account=number, tariff_id="domestic-1ph", tariff_from=tariff_from
+    )
+
+    with pytest.raises(refusals.InvalidRequest, match="give the account's amps"):
+        sqlite_site.admin.accounts.UpdateAccount(request)
+
+
+@pytest.mark.parametrize("becomes", ["knysna-water", "small-tou"])
+def test_a_tariff_that_a_policy_moves_accounts_to_keeps_selling_their_unit(sqlite_site, becomes):
+    admin = sqlite_site.admin
+    policy = {"tariff_id": "indigent-20a", "normal_tariff_id": "lifeline-20a"}
+    admin.accounts.SetTariffPolicy(
+        pb.SetTariffPolicyRequest(policy={**policy, "monthly_limit_units": "450"})
+    )
+    text = find_tariff_text(becomes).replace(f'id = "{becomes}"', 'id = "lifeline-20a"')
+
+    with pytest.raises(refusals.TariffInUse):
+        admin.tariffs.LoadTariffs(LoadTariffsRequest(files=[{"text": text}]))

@@ -7,6 +7,7 @@ from tariff_core import CapacityError, Tariff, check_supply
 from vending.domain.accounts import Account, day_for
 from vending.domain.catalogue import Catalogue
 from vending.domain.debts import Debt, DebtKind
+from vending.domain.imports.tariffs import goes_by_size
 from vending.domain.journal import Event, serial
 from vending.operations import wire
 from vending.operations.accounts.reading import account_message, account_number, debt_message
@@ -129,6 +130,10 @@ def _day(text: str, field: str) -> date | None:
 
 
 def _check_tariff(account: Account, tariff: Tariff) -> None:
+    if not account.amps and goes_by_size(tariff):
+        raise InvalidRequest(
+            f"Tariff {tariff.id} goes by the supply's size: give the account's amps too."
+        )
     try:
         check_supply(tariff, account.supply)
     except CapacityError as error:

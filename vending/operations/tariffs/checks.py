@@ -26,15 +26,19 @@ async def check_replacement(db: Reader, loaded: Tariff, new: Tariff) -> None:
                     tariff_id=loaded.id,
                     version=version.starts_on,
                 )
+    policies = db.catalogue.policies.values()
+    in_policy = any(loaded.id in (each.tariff_id, each.normal_tariff_id) for each in policies)
     for key in ("unit", "currency", "rounding", "prepaid"):
         if getattr(loaded, key) == getattr(new, key):
             continue
         if await has_sales(db, loaded.id) or (
-            key != "rounding" and loaded.prepaid and await has_accounts(db, loaded.id)
+            key != "rounding"
+            and loaded.prepaid
+            and (in_policy or await has_accounts(db, loaded.id))
         ):
             change = "take charges that need a bill" if key == "prepaid" else f"change its {key}"
             raise TariffInUse(
-                f"Tariff {loaded.id} has accounts or sales, and can't {change}: "
+                f"Tariff {loaded.id} has accounts, sales or a policy, and can't {change}: "
                 "load the file under a new id.",
                 tariff_id=loaded.id,
             )

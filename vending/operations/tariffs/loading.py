@@ -5,7 +5,8 @@ from decimal import Decimal
 from hashlib import sha256
 from typing import NamedTuple
 
-from tariff_core import Difference, Tariff, TariffError, differences, parse_tariff
+from sts_sim import MAX_AMOUNT
+from tariff_core import Difference, Tariff, TariffError, differences, format_units, parse_tariff
 from vending.domain.access import Credential
 from vending.domain.catalogue import TariffFile
 from vending.operations import wire
@@ -102,6 +103,11 @@ async def _check(db: Reader, sources: Sequence[pb.TariffSource]) -> list[_Checke
     tariffs: dict[str, Tariff] = {}
     for source in sources:
         tariff = parsed(source)
+        if any(each.free and each.free.tenths > MAX_AMOUNT for each in tariff.versions):
+            raise InvalidTariff(
+                f"Tariff {tariff.id} gives more free units than a token can carry: "
+                f"give at most {format_units(MAX_AMOUNT)}."
+            )
         if tariffs.setdefault(tariff.id, tariff) is not tariff:
             raise InvalidTariff(f"Two of the files have the id {tariff.id}: give each its own.")
     texts = {file.id: file.text for file in await db.find(TariffFile, tariffs)}

@@ -2,7 +2,7 @@ from datetime import date
 
 import pytest
 
-from tests.support.books import findings
+from tests.support.books import findings, flat_tariff
 from tests.support.engineering import call, typed, work
 from vending import refusals
 from vending.domain.accounts import Account, SupplyChange
@@ -162,3 +162,14 @@ def test_an_account_is_not_moved_to_a_tariff_that_cannot_sell_yet(sqlite_site):
         change(site, number, 30)
     site.clock.set("2026-07-01 00:00")
     assert work(site, "GetMeter", number).offered_amps == [20, 30, 40, 50, 60]
+
+
+@pytest.mark.parametrize("above", ["small-tou", "knysna-water"])
+def test_a_new_size_never_leads_to_a_tariff_that_the_meter_cannot_buy_on(sqlite_site, above):
+    site = sqlite_site
+    capacity = f'capacity = {{ amps = [20], above = "{above}" }}\n'
+    site.load_tariffs(above, capacity + flat_tariff())
+    number = site.add_meter("flat")
+
+    with pytest.raises(refusals.CapacityNotOffered, match="does not sell kWh by token"):
+        change(site, number, 60)

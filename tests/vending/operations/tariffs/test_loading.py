@@ -180,3 +180,10 @@ def test_the_commands_load_list_and_show(sqlite_site, cli, tmp_path):
     assert cli("tariff", "show", "made-up").out == file.read_text(encoding="utf-16")
     sqlite_site.configure(tariff_sign_off=True)
     assert "vending approval approve" in cli("tariff", "load", "knysna-water").out
+
+
+def test_free_units_that_no_token_can_carry_are_refused(sqlite_site):
+    text = find_tariff_text("centlec-indigent").replace("units = 50", "units = 2000000")
+
+    with pytest.raises(refusals.InvalidTariff, match=r"at most 1820162\.4"):
+        sqlite_site.admin.tariffs.LoadTariffs(pb.LoadTariffsRequest(files=[{"text": text}]))
