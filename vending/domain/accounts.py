@@ -8,7 +8,7 @@ import sts_sim
 from tariff_core import Supply, monthly_fixed_cents
 from vending.domain.catalogue import Catalogue, key_name
 from vending.domain.debts import Debt
-from vending.domain.time import Moment, add_months, first_day, midnight_ms, month_of
+from vending.domain.time import Moment, add_months, first_day, from_ms, midnight_ms, month_of
 from vending.refusals import InvalidMeterNumber
 
 MAX_IDLE_MONTHS = 36
@@ -154,6 +154,11 @@ def up_to_date(account: Account, catalogue: Catalogue, now: Moment) -> Account:
 def day_for(account: Account, now: Moment) -> date:
     """Today, unless the account has already reached a later month."""
     return now.day if account.month <= now.month else first_day(account.month)
+
+
+def paid_through_month(account: Account, zone: tzinfo) -> int:
+    """The last month whose fixed charges were settled before the account came here."""
+    return account.billed_month or add_months(month_of(from_ms(account.registered_ms, zone)), -1)
 
 
 def charging_day(account: Account, month: int) -> date | None:

@@ -23,7 +23,15 @@ from tariff_core import (
 )
 from tariff_core.amounts import round_half_up
 from tariff_core.errors import AmountTooLow
-from vending.domain.accounts import MAX_IDLE_MONTHS, Account, SupplyChange, charging_day, supply_on
+from vending.domain.accounts import (
+    MAX_IDLE_MONTHS,
+    Account,
+    SupplyChange,
+    charging_day,
+    paid_through_month,
+    supply_on,
+    tariff_id_on,
+)
 from vending.domain.corrections import Repricing
 from vending.domain.debts import Debt
 from vending.domain.journal import serial
@@ -71,6 +79,8 @@ class Repriced(NamedTuple):
     relief_cents: int
     """How much of an overcharge comes off the debts of earlier corrections."""
     refund_tenths: int
+    free_month: int
+    """The last month whose missed free units this makes good in full, or 0."""
 
     @property
     def amount_cents(self) -> int:
@@ -87,7 +97,8 @@ def reprice(
     """What is left for the correction with that `number` to do, or for a new one."""
     sale_cents, left_alone, vat_percent = {}, Counter[LeftAlone](), Decimal(0)
     over_cents, over_tenths = 0, Fraction(0)
-    month_before = history.month_before
+    month_before, free_month = history.month_before, 0
+    claimable_month = _claimable_month(plan, history.account, loaded)
     had = {r.correction_number for s in history.sales for r in history.repricings.get(s.id, ())}
     for sale in () if number in had else history.sales:
         day = max(from_ms(sale.at_ms, plan.zone).date(), first_day(sale.month))
@@ -102,7 +113,9 @@ def reprice(
             # Its own tariff is the very thing that two people agreed was wrong.
             left_alone["named_before"] += 1
             continue
-        case = _Case(plan, history, sale, day, loaded[sale.tariff_id])
+        case = _Case(
+            plan, history, sale, day, loaded[sale.tariff_id], sale.month == claimable_month
+        )
         cents = case.error_cents(since) - sum(change.amount_cents for change in earlier)
         if cents < 0 and day < plan.refund_from:
             left_alone["refund_too_old"] += 1
@@ -110,6 +123,7 @@ def reprice(
             left_alone["recovery_too_old"] += 1
         elif cents:
             sale_cents[sale.id], vat_percent = cents, case.version.vat_percent
+            free_month = sale.month if case.fills_free_units else free_month
             if cents < 0:
                 over_cents -= cents
                 over_tenths -= cents * case.tenths_per_cent()
@@ -117,17 +131,28 @@ def reprice(
     relief_cents = min(back_cents, sum(debt.balance_cents for debt in history.debts))
     tenths = ceil((back_cents - relief_cents) * over_tenths / over_cents) if back_cents else 0
     account = history.account.number
-    return Repriced(account, sale_cents, left_alone, vat_percent, relief_cents, tenths)
+    return Repriced(account, sale_cents, left_alone, vat_percent, relief_cents, tenths, free_month)
+
+
+def _claimable_month(plan: Plan, account: Account, loaded: Mapping[str, Tariff]) -> int | None:
+    """The present month, if a till will still give the account its free units."""
+    today = from_ms(plan.until_ms, plan.zone).date()
+    version = loaded[tariff_id_on(account, today)].version_on(today)
+    due = version and version.free and account.free_month < month_of(today)
+    return month_of(today) if due else None
 
 
 class _Case:
     """One sale, with the prices that it had and those that it should have had."""
 
-    def __init__(self, plan: Plan, history: History, sale: Sale, day: date, own: Tariff) -> None:
+    def __init__(
+        self, plan: Plan, history: History, sale: Sale, day: date, own: Tariff, can_claim: bool
+    ) -> None:
         self._plan, self._history, self._sale, self._day = plan, history, sale, day
         self._own, self._right = own, plan.right[sale.tariff_id]
         self._priced_from = sale.version_from or day
         self._used = own.version_on(self._priced_from)
+        self._can_claim = can_claim
         self.version = self._right_version()
 
     def error_cents(self, month_before: int | None) -> int:
@@ -135,6 +160,14 @@ class _Case:
         cancelled = self._sale.id in self._history.cancelled
         energy_cents = 0 if cancelled else self._energy_error_cents()
         return energy_cents + sum(map(self._fixed_error_cents, self._months(month_before)))
+
+    @property
+    def fills_free_units(self) -> bool:
+        """Whether it reaches the end of free units that were missed."""
+        sale, free = self._sale, self.version.free
+        if free is None or sale.free_tenths or sale.id in self._history.cancelled:
+            return False
+        return self._right_free_tenths() == free.tenths - sale.bought_tenths > 0
 
     def tenths_per_cent(self) -> Fraction:
         """At the right price of the next unit that is not free."""
@@ -185,15 +218,14 @@ class _Case:
         had = (self._used and self._used.free) or any(
             other.free_tenths for other in self._history.sales if other.month == sale.month
         )
+        missed = entitled and not (had or self._can_claim)
         # Free units that were missed would have been the month's first.
-        return min(max(allowed - sale.bought_tenths, 0), tenths) if entitled and not had else 0
+        return min(max(allowed - sale.bought_tenths, 0), tenths) if missed else 0
 
     def _months(self, month_before: int | None) -> list[int]:
-        registered = month_of(from_ms(self._history.account.registered_ms, self._plan.zone))
+        paid_through = paid_through_month(self._history.account, self._plan.zone)
         month, months = self._sale.month, list[int]()
-        while (
-            month > (month_before or add_months(registered, -1)) and len(months) < MAX_IDLE_MONTHS
-        ):
+        while month > max(month_before or 0, paid_through) and len(months) < MAX_IDLE_MONTHS:
             months.append(month)
             month = add_months(month, -1)
         return months

@@ -41,6 +41,10 @@ async def correct_accounts(
             _recover(act, event, repriced, number, wire.basis_points(asked.percent, "percent"))
         else:
             _give_back(act, event, repriced, history)
+        account = up_to_date(history.account, tx.catalogue, tx.now)
+        due_tenths = account.refund_tenths + repriced.refund_tenths
+        free_month = max(account.free_month, repriced.free_month)
+        save_account(tx, account._replace(refund_tenths=due_tenths, free_month=free_month))
         for sale_id, cents in repriced.sale_cents.items():
             tx.add(Repricing(tx.next_id(Repricing), number, sale_id, cents, plan.named))
         figures = len(repriced.sale_cents), repriced.amount_cents, repriced.refund_tenths
@@ -72,9 +76,6 @@ def _give_back(act: Act, event: Event, repriced: Repriced, history: History) -> 
     refund_cents = -repriced.amount_cents - repriced.relief_cents
     value_cents = refund_cents - repriced.vat_in(refund_cents)
     act.post(event, Leg("corrections", value_cents), Leg("refunds", -value_cents))
-    account = up_to_date(history.account, act.tx.catalogue, act.tx.now)
-    due_tenths = account.refund_tenths + repriced.refund_tenths
-    save_account(act.tx, account._replace(refund_tenths=due_tenths))
 
 
 def _post_vat(act: Act, event: Event, vat_cents: int) -> None:

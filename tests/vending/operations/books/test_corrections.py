@@ -20,6 +20,7 @@ from vending.domain.debts import Debt
 from vending.domain.journal import Link
 from vending.operations.books import corrections
 from vending.v1 import books_pb2 as pb
+from vending.v1.accounts_pb2 import UpdateAccountRequest
 from vending.v1.approvals_pb2 import ApproveRequest
 from vending.v1.receipt_pb2 import TOKEN_KIND_PAID, TOKEN_KIND_REFUND
 from vending.v1.sales_pb2 import GetSaleRequest
@@ -320,3 +321,36 @@ def test_bad_requests_are_refused_by_name_and_change_nothing(sqlite_site):
         with pytest.raises(refusal, match=words):
             apply_correction(site, **{"account": "A", **fields})
     assert site.every(Link) == links
+
+
+@pytest.mark.parametrize(("paid_through", "months"), [(202607, 1), (202605, 3)])
+def test_only_the_fixed_charges_that_were_raised_here_come_back(sqlite_site, paid_through, months):
+    site = sqlite_site
+    site.load_tariffs(flat_tariff(tariff_id="home", more=FIXED(200)))
+    meter = customer(site, tariff="home", fixed_month=paid_through, billed_month=paid_through)
+    site.clock.set("2026-08-10")
+    assert site.buy(meter, 100_000).fixed_cents == months * 23_000
+
+    dry = preview(site, account="A", right_tariff_text=flat_tariff())
+
+    assert dry.totals.overcharged_cents == months * 23_000
+
+
+@pytest.mark.parametrize("moved_first", [True, False])
+def test_a_correction_and_the_next_purchase_give_a_months_free_units_once(sqlite_site, moved_first):
+    site = sqlite_site
+    site.load_tariffs(flat_tariff(tariff_id="free", more="free = { units = 50 }"))
+    meter = customer(site)
+    site.buy(meter, 23_000)
+    steps = [
+        lambda: site.admin.accounts.UpdateAccount(
+            UpdateAccountRequest(account="A", tariff_id="free")
+        ),
+        lambda: correct(site, account="A", right_tariff_id="free"),
+    ]
+    for step in steps if moved_first else reversed(steps):
+        step()
+
+    assert [token.units for token in site.buy(meter, 2_300).tokens] == ["50.0", "10.0"]
+    assert preview(site, account="A", right_tariff_id="free").totals.accounts == 0
+    assert findings(site) == []
