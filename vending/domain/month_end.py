@@ -1,14 +1,20 @@
 """What the end of a month does to one account. Running it again finds nothing left to do."""
 
 from collections.abc import Collection, Mapping, Sequence
-from datetime import date, timedelta
+from datetime import date, timedelta, tzinfo
 from typing import NamedTuple
 
 from tariff_core import format_units, monthly_fixed_cents
-from vending.domain.accounts import Account, SupplyChange, charging_day, supply_on
+from vending.domain.accounts import (
+    Account,
+    SupplyChange,
+    charging_day,
+    paid_through_month,
+    supply_on,
+)
 from vending.domain.catalogue import Catalogue, TariffPolicy
 from vending.domain.debts import Debt, blocks_sales
-from vending.domain.time import add_months, first_day, from_ms, month_of, month_text
+from vending.domain.time import add_months, first_day, midnight_ms, month_text
 
 _AFFIDAVIT_MONTHS = 12
 
@@ -46,8 +52,7 @@ def charge_cents(
 ) -> int:
     """The month's billed fixed charge, if it has not been raised. `account` is as stored."""
     zone, day = catalogue.settings.zone, charging_day(account, month)
-    registered_month = month_of(from_ms(account.registered_ms, zone))
-    paid_through = account.billed_month or add_months(registered_month, -1)
+    paid_through = paid_through_month(account, zone)
     if day is None or month <= paid_through or _raised(debts, charge_reference(month)):
         return 0
     tariff_id, supply = supply_on(account, changes, day, zone)
@@ -63,6 +68,20 @@ def owes_fee(debts: Collection[Debt], month: int, today: date) -> bool:
     overdue = [debt for debt in debts if blocks_sales(debt, today)]
     late = any((debt.due_on or debt.opened_on) < end for debt in overdue)
     return late and not _raised(debts, fee_reference(month))
+
+
+def joined_since(
+    account: Account, changes: Sequence[SupplyChange], month: int, today: date, zone: tzinfo
+) -> bool:
+    """Whether it came onto its tariff after the month, which then can't move it off again.
+
+    `account` is as stored.
+    """
+    end = first_day(add_months(month, 1))
+    if account.next_tariff_on and end <= account.next_tariff_on <= today:
+        return True
+    end_ms = midnight_ms(end, zone)
+    return any(c.effective_ms >= end_ms and c.tariff_id != c.old_tariff_id for c in changes)
 
 
 def policy_move(

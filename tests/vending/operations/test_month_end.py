@@ -2,6 +2,8 @@ from datetime import date
 
 import pytest
 
+from tests.support.books import findings
+from tests.support.imports import imported
 from vending import refusals
 from vending.domain.debts import Debt
 from vending.domain.month_end import due_date
@@ -120,3 +122,41 @@ def test_free_units_can_be_tied_to_a_small_supply(sqlite_site, cli):
     cli("settings", "set", "free_units_max_amps=20")
 
     assert [sqlite_site.buy(m, 1000).free_units for m in (small, large)] == ["50.0", "0.0"]
+
+
+def test_a_month_does_not_judge_an_account_that_came_onto_the_tariff_after_it(sqlite_site, cli):
+    site = sqlite_site
+    cli("policy", "set", "indigent-20a", "--normal", "lifeline-20a", "--monthly-limit", 450)
+    planned = {"next_tariff_id": "indigent-20a", "next_tariff_on": date(2026, 8, 1)}
+    newcomer, reinstated = site.add_meter(**planned), site.add_meter("indigent-20a")
+    for meter in (newcomer, reinstated):
+        buy_units(site, meter, "500")
+    site.clock.set("2026-08-02")
+    cli("account", "edit", reinstated, "--tariff", "indigent-20a")
+
+    assert cli("month-end", "--json").json["moves"] == []
+    assert [site.buy(m, 1000).free_units for m in (newcomer, reinstated)] == ["70.0", "70.0"]
+
+
+def test_what_was_paid_ahead_of_a_bill_comes_off_it(site, cli):
+    ahead = site.add_meter("domestic-1ph", 30, account="A1")
+    site.add_meter("domestic-1ph", 30, account="A2")
+    # The second payment is in that balance already.
+    imported(site, "arrears", "account,balance", "A2,0", as_at="2026-07-12")
+    payments = "A1,EFT-1,300,2026-07-10", "A1,EFT-2,400,2026-07-11", "A2,EFT-3,700,2026-07-10"
+    imported(site, "payments", "account,reference,amount,paid_on", *payments)
+
+    for day in ("2026-08-01", "2026-08-08"):
+        site.clock.set(day)
+        cli("month-end")
+    assert site.buy(ahead, 1000).tokens
+    site.clock.set("2026-09-01")
+    cli("month-end")
+
+    assert sorted(debt[:3] for debt in debts(site) if debt[1]) == [
+        ("A1", "2026-07", 0),
+        ("A1", "2026-08", 2 * CENTS_AT_30_A - 70000),
+        ("A2", "2026-07", CENTS_AT_30_A),
+        ("A2", "2026-08", CENTS_AT_30_A),
+    ]
+    assert findings(site) == []

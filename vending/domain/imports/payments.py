@@ -64,7 +64,7 @@ def share_out(
     plan: Plan, payment: Payment, debts: dict[int, Debt], source: Book, now: Moment
 ) -> Payment:
     """Take what is left of a payment off `debts`. Its money is in the book `source`."""
-    takers = [debt for debt in debts.values() if not _is_later(debt, payment)]
+    takers = [debt for debt in debts.values() if not is_later(debt, payment)]
     if len(takers) < len(debts):
         # The payment is in a later balance already. It still lifts a block that is older.
         takers = [debt for debt in takers if blocks_sales(debt, now.day)]
@@ -92,7 +92,7 @@ def share_out(
     return payment._replace(unapplied_cents=left_cents)
 
 
-def _is_later(debt: Debt, payment: Payment) -> bool:
+def is_later(debt: Debt, payment: Payment) -> bool:
     """Whether the billing system took this debt's balance after the payment."""
     return debt.as_at_ms is not None and debt.as_at_ms > payment.paid_ms
 
@@ -121,7 +121,7 @@ def _plan_payment(
     if not payment.unapplied_cents:
         return
     left = rand(payment.unapplied_cents)
-    if any(_is_later(debt, payment) for debt in debts.values()):
+    if any(is_later(debt, payment) for debt in debts.values()):
         message = (
             f"A balance from after this payment was imported, so {left} is not taken off again."
         )

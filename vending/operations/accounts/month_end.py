@@ -4,12 +4,15 @@ from collections import defaultdict
 from collections.abc import AsyncIterator, Iterable
 from datetime import date
 from functools import partial
+from operator import attrgetter
 from typing import NamedTuple, TypeVar
 
 from vending.domain import month_end
 from vending.domain.access import Credential
 from vending.domain.accounts import Account, SupplyChange, up_to_date
 from vending.domain.debts import Debt
+from vending.domain.imports.payments import Payment, is_later, share_out
+from vending.domain.imports.plan import Plan
 from vending.domain.journal import Request
 from vending.domain.time import add_months, first_day, midnight_ms, month_text
 from vending.operations import wire
@@ -20,6 +23,7 @@ from vending.operations.registry import operation
 from vending.operations.requests import first_answer, identify
 from vending.operations.service import Service
 from vending.store.accounts import accounts_after, tenths_by_month
+from vending.store.imports import unapplied_payment_keys
 from vending.store.reader import Reader
 from vending.store.transaction import Transaction
 from vending.v1 import accounts_pb2 as pb
@@ -102,6 +106,8 @@ async def _decide(db: Reader, accounts: list[Account], run: _Run) -> list[_Resul
     results = []
     for stored, account in zip(accounts, current, strict=True):
         number, policy = account.number, policies.get(account.tariff_id)
+        if month_end.joined_since(stored, changes[number], month, today, catalogue.settings.zone):
+            policy = None
         used = {stored.month: stored.month_tenths, **usage[number]}
         late = recent and month_end.owes_fee(debts[number], month, today)
         result = _Result(
@@ -137,7 +143,26 @@ async def _carry_out(
             )
             planned = account._replace(next_tariff_id=tariff_id, next_tariff_on=starts_on)
             save_account(tx, up_to_date(planned, tx.catalogue, tx.now))
+    await _apply_payments(act)
     return results
+
+
+async def _apply_payments(act: Act) -> None:
+    """Take what customers paid ahead off the bills that this transaction has raised."""
+    tx, plan = act.tx, Plan(act.tx.next_id)
+    bills = _by_account(tx.held(Debt).values())
+    payments = await tx.lock_all(Payment, await unapplied_payment_keys(tx, list(bills), 0))
+    older = _by_account(await tx.find(Debt, [p.account for p in payments], by="account"))
+    for payment in sorted(payments, key=attrgetter("paid_ms")):
+        if not any(is_later(debt, payment) for debt in older[payment.account]):
+            owed = {bill.id: tx.held(Debt)[bill.id] for bill in bills[payment.account]}
+            tx.update(share_out(plan, payment, owed, "billing", tx.now))
+            for debt in owed.values():
+                tx.update(debt)
+    for share in plan.new:
+        tx.add(share)
+    for action, account, details, legs in plan.changes:
+        act.post(act.record(action, account, account=account, **details), *legs)
 
 
 def _progress(
