@@ -166,7 +166,9 @@ class AccountPlanner:
         zone = self._catalogue.settings.zone
         # Mending the first file on its first day is no change of supply: the month isn't charged
         # as it wrongly stood.
-        mending = unused and old.registered_ms >= midnight_ms(self._now.day, zone)
+        # Only while the month is uncharged, which shows that no claim or edit has stored it.
+        new_today = old.registered_ms >= midnight_ms(self._now.day, zone)
+        mending = unused and new_today and old.fixed_month < self._now.month
         before = old if mending else up_to_date(old, self._catalogue, self._now)
         after, known = before._replace(**news), self._catalogue.tariffs
         unit = known[(after if mending else before).tariff_id].unit
@@ -182,7 +184,7 @@ class AccountPlanner:
         month = self._now.month
         if all(new in (None, old) for new, old in zip(said[-3:], filed[-3:], strict=True)):
             return account, filed
-        if said.units_month not in (None, month):
+        if said.units_month not in (None, month) or account.month > month:
             if (said.units_month or 0) > month:
                 raise RowError("units_month", f"The month is after {month_text(month)}; mend it.")
             message = "The units are of a month that is over, so they no longer count."

@@ -70,7 +70,9 @@ class MeterPlanner:
         meter = old
         if _names_another_key(row, old):
             if rekeyed_here:
-                message = "This meter has had a key change here, so it keeps its newer key."
+                message = (
+                    "This meter has had a key change or a swap here, so it keeps its newer key."
+                )
                 self._plan.note("key kept", row.row, None, message)
             else:
                 meter = self._corrected(row, old)

@@ -11,6 +11,7 @@ from typing import Any
 
 from vending.domain.accounts import Account, Meter
 from vending.domain.debts import Debt
+from vending.domain.engineering import Swap
 from vending.domain.imports import accounts, meters
 from vending.domain.imports.accounts import AccountPlanner, FiledAccount
 from vending.domain.imports.arrears import ArrearsRow, FiledDebt, Owing, identity, plan_arrears
@@ -55,7 +56,8 @@ class Meters(Planner):
                 other_keys.add(row.account)
             if (account := known.get(row.account)) and accounts.names_another_size(row, account):
                 other_sizes.add(row.account)
-        rekeyed = await queries.meters_given(db, "key_change", other_keys)
+        rekeyed = set(await queries.meters_given(db, "key_change", other_keys))
+        rekeyed |= {swap.new_meter for swap in await db.find(Swap, other_keys, by="account")}
         resized = set((await queries.meters_given(db, "power_limit", other_sizes)).values())
 
         for_accounts = AccountPlanner(plan, db.catalogue, db.now)
