@@ -967,6 +967,7 @@ class RunMonthEndResponse(_message.Message):
     MOVE_COUNT_FIELD_NUMBER: _builtins.int
     MOVES_FIELD_NUMBER: _builtins.int
     FINISHED_FIELD_NUMBER: _builtins.int
+    MISSED_COUNT_FIELD_NUMBER: _builtins.int
     month: _builtins.str
     """As "2026-07"."""
     due_on: _builtins.str
@@ -985,6 +986,8 @@ class RunMonthEndResponse(_message.Message):
     """How many leave a subsidised tariff."""
     finished: _builtins.bool
     """Whether every account has been dealt with."""
+    missed_count: _builtins.int
+    """How many accounts are still to be billed for the month before: run that month too."""
     @_builtins.property
     def moves(self) -> _containers.RepeatedCompositeFieldContainer[Global___PolicyMove]:
         """Those found since the message before."""
@@ -1002,10 +1005,11 @@ class RunMonthEndResponse(_message.Message):
         move_count: _builtins.int = ...,
         moves: _abc.Iterable[Global___PolicyMove] | None = ...,
         finished: _builtins.bool = ...,
+        missed_count: _builtins.int = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["account_count", b"account_count", "charge_cents", b"charge_cents", "charge_count", b"charge_count", "due_on", b"due_on", "fee_cents", b"fee_cents", "fee_count", b"fee_count", "finished", b"finished", "month", b"month", "move_count", b"move_count", "moves", b"moves"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["account_count", b"account_count", "charge_cents", b"charge_cents", "charge_count", b"charge_count", "due_on", b"due_on", "fee_cents", b"fee_cents", "fee_count", b"fee_count", "finished", b"finished", "missed_count", b"missed_count", "month", b"month", "move_count", b"move_count", "moves", b"moves"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
