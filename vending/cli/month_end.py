@@ -1,6 +1,7 @@
 """`vending month-end` and `vending policy`."""
 
 from collections.abc import Iterable
+from datetime import date, timedelta
 from typing import Annotated
 
 import typer
@@ -40,6 +41,12 @@ def month_end(
         f"Fees on overdue accounts: {totals.fee_count:,}, for {rand(totals.fee_cents)}",
         f"Accounts leaving a subsidised tariff: {totals.move_count:,}",
     ]
+    if totals.missed_count:
+        before = date.fromisoformat(f"{totals.month}-01") - timedelta(days=1)
+        lines.append(
+            f"Accounts not yet billed for the month before: {totals.missed_count:,}. "
+            f"Run: vending month-end --month {before:%Y-%m}"
+        )
     if moves:
         rows = [(move.account, move.tariff_id, move.starts_on, move.why) for move in moves]
         lines += ["", table(["Account", "Moves to", "On", "Why"], rows)]
@@ -49,7 +56,7 @@ def month_end(
 @policy.command("set")
 def set_policy(
     tariff: TariffId,
-    normal: Annotated[str, typer.Option(metavar="TARIFF", help="Where accounts go otherwise.")],
+    normal_tariff: Annotated[str, typer.Option(metavar="ID", help="Where accounts go otherwise.")],
     monthly_limit: Annotated[str, typer.Option(metavar="UNITS", help="The most in a month.")] = "",
     affidavit: Annotated[bool, typer.Option("--affidavit", help="Need one each year.")] = False,
     average_limit: Annotated[
@@ -63,7 +70,7 @@ def set_policy(
         raise WrongCall("A policy needs --monthly-limit, --affidavit or --average-limit.")
     wanted = pb.TariffPolicy(
         tariff_id=tariff,
-        normal_tariff_id=normal,
+        normal_tariff_id=normal_tariff,
         monthly_limit_units=monthly_limit,
         needs_affidavit=affidavit,
         average_limit_units=average_limit,

@@ -15,3 +15,16 @@ def test_history_gives_a_debts_share_as_a_percentage(sqlite_site, cli):
     cli("account", "add-debt", meter, 500, "--percent", "12.5")
 
     assert "balance: R500.00; share: 12.5%" in cli("account", "history", meter).out
+
+
+def test_the_month_end_names_each_earlier_month_that_was_missed(sqlite_site, cli):
+    sqlite_site.add_meter("domestic-1ph", 30, billed_month=202604)
+    sqlite_site.add_meter("domestic-1ph", 30)
+    sqlite_site.clock.set("2026-08-01 02:00")
+
+    assert "before: 1. Run: vending month-end --month 2026-06" in cli("month-end").out
+    again = cli("month-end", "--json").json
+    assert (again["charge_count"], again["missed_count"]) == (0, 1)
+    assert "--month 2026-05" in cli("month-end", "--month", "2026-06").out
+    assert "Run:" not in cli("month-end", "--month", "2026-05").out
+    assert "Run:" not in cli("month-end").out

@@ -78,7 +78,7 @@ def test_the_fee_falls_once_on_those_who_were_overdue_in_the_month(site, cli):
 
 
 def test_an_indigent_account_above_the_monthly_limit_moves_on_the_first(site, cli):
-    cli("policy", "set", "indigent-20a", "--normal", "lifeline-20a", "--monthly-limit", 450)
+    cli("policy", "set", "indigent-20a", "--normal-tariff", "lifeline-20a", "--monthly-limit", 450)
     at_limit, above = site.add_meter("indigent-20a"), site.add_meter("indigent-20a")
     buy_units(site, at_limit, "380")
     buy_units(site, above, "380.1")
@@ -89,7 +89,7 @@ def test_an_indigent_account_above_the_monthly_limit_moves_on_the_first(site, cl
 
 
 def test_a_tariff_can_need_an_affidavit_and_a_low_average(site, cli):
-    rule = ["--normal", "commercial-20a", "--affidavit", "--average-limit", 400]
+    rule = ["--normal-tariff", "commercial-20a", "--affidavit", "--average-limit", 400]
     assert "400.0 over 4 months" in cli("policy", "set", "lifeline-20a", *rule).out
     sworn = {"affidavit_on": date(2025, 11, 1)}
     light = site.add_meter(account="light", **sworn)
@@ -126,7 +126,7 @@ def test_free_units_can_be_tied_to_a_small_supply(sqlite_site, cli):
 
 def test_a_month_does_not_judge_an_account_that_came_onto_the_tariff_after_it(sqlite_site, cli):
     site = sqlite_site
-    cli("policy", "set", "indigent-20a", "--normal", "lifeline-20a", "--monthly-limit", 450)
+    cli("policy", "set", "indigent-20a", "--normal-tariff", "lifeline-20a", "--monthly-limit", 450)
     planned = {"next_tariff_id": "indigent-20a", "next_tariff_on": date(2026, 8, 1)}
     newcomer, reinstated = site.add_meter(**planned), site.add_meter("indigent-20a")
     for meter in (newcomer, reinstated):

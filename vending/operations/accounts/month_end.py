@@ -42,6 +42,12 @@ class _Result(NamedTuple):
     charge_cents: int
     fee_cents: int
     move: month_end.Move | None
+    missed: bool
+    """The month before is still to be billed. Only a run for that month bills it."""
+
+    @property
+    def has_work(self) -> bool:
+        return bool(self.charge_cents or self.fee_cents or self.move)
 
 
 @operation
@@ -66,8 +72,9 @@ async def run_month_end(
         if not accounts:
             break
         last_number = accounts[-1].number
-        if results and not request.dry_run:
-            numbers = [result.account.number for result in results]
+        totals.missed_count += sum(result.missed for result in results)
+        numbers = [result.account.number for result in results if result.has_work]
+        if numbers and not request.dry_run:
             results = await database.write(partial(_carry_out, service, caller, numbers, run))
         yield _progress(totals, len(accounts), results)
 
@@ -110,13 +117,15 @@ async def _decide(db: Reader, accounts: list[Account], run: _Run) -> list[_Resul
             policy = None
         used = {stored.month: stored.month_tenths, **usage[number]}
         late = recent and month_end.owes_fee(debts[number], month, today)
+        charge_cents = partial(month_end.charge_cents, stored, changes[number], debts[number])
         result = _Result(
             account,
-            month_end.charge_cents(stored, changes[number], debts[number], month, catalogue),
+            charge_cents(month, catalogue),
             catalogue.settings.overdue_fee_cents if late else 0,
             month_end.policy_move(account, policy, used, month, today) if policy else None,
+            missed=charge_cents(add_months(month, -1), catalogue) > 0,
         )
-        if result.charge_cents or result.fee_cents or result.move:
+        if result.has_work or result.missed:
             results.append(result)
     return results
 
@@ -126,7 +135,7 @@ async def _carry_out(
 ) -> list[_Result]:
     act, month = Act(tx, caller, service), run.month
     results = await _decide(tx, await tx.lock_all(Account, numbers), run)
-    for account, charge_cents, fee_cents, move in results:
+    for account, charge_cents, fee_cents, move, _ in results:
         number = account.number
         for action, reference, cents in [
             ("fixed_charge_billed", month_end.charge_reference(month), charge_cents),
@@ -170,7 +179,7 @@ def _progress(
 ) -> pb.RunMonthEndResponse:
     totals.account_count += account_count
     moves = []
-    for account, charge_cents, fee_cents, move in results:
+    for account, charge_cents, fee_cents, move, _ in results:
         totals.charge_count += charge_cents > 0
         totals.charge_cents += charge_cents
         totals.fee_count += fee_cents > 0
