@@ -7,6 +7,7 @@ from pathlib import Path
 import pytest
 from hypothesis import HealthCheck, settings
 
+from tests.support.manual import Reader
 from vending.cli.main import main
 
 os.environ.setdefault("GRPC_VERBOSITY", "NONE")
@@ -49,3 +50,10 @@ def cli(capsys, monkeypatch):
         return Ran(status, *capsys.readouterr())
 
     return run
+
+
+@pytest.fixture
+def reader(cli, monkeypatch, tmp_path):
+    """Follows the manual's examples: `reader.follow("docs/vendors.md")`."""
+    with Reader(cli, monkeypatch, tmp_path / "reader") as reading:
+        yield reading

@@ -1,5 +1,7 @@
 import pytest
 
+from tests.support.site import api_key
+
 
 @pytest.mark.parametrize("name", ["minimum_cents", "maximum_cents", "overdue_fee_cents"])
 def test_an_amount_in_rand_is_not_taken_for_cents(sqlite_site, cli, name):
@@ -28,3 +30,18 @@ def test_the_month_end_names_each_earlier_month_that_was_missed(sqlite_site, cli
     assert "--month 2026-05" in cli("month-end", "--month", "2026-06").out
     assert "Run:" not in cli("month-end", "--month", "2026-05").out
     assert "Run:" not in cli("month-end").out
+
+
+def test_a_client_certificate_goes_to_a_new_file(sqlite_site, cli, tmp_path):
+    issue = ("certificate", "client", "till-1", "--output", tmp_path / "till.pem", "--json")
+
+    assert cli(*issue).json["file"] == str(tmp_path / "till.pem")
+    assert "name another file with --output" in cli(*issue).err
+
+
+def test_a_node_its_ca_and_a_key_need_no_folder(sqlite_site, cli, tmp_path):
+    where = ("--server", sqlite_site.node.address, "--ca", sqlite_site.folder.ca_file)
+
+    ran = cli("float", *where, "--api-key", api_key("shop/main"), "--data", tmp_path / "none")
+
+    assert (ran.status, ran.err) == (0, "")

@@ -9,6 +9,7 @@ from datetime import datetime
 import httpx
 import pytest
 
+from tests.support.manual import blocks, match
 from vending.demo import town
 
 DEMO = [sys.executable, "-m", "vending", "demo"]
@@ -31,6 +32,8 @@ def test_with_no_terminal_the_demo_tells_its_story_and_leaves_nothing_behind(tmp
         "now 13800 W",
     ):
         assert text in done.stdout
+    (in_the_readme,) = [block.text for block in blocks("README.md") if block.language == "text"]
+    assert match(f"...\n{in_the_readme}...\n", done.stdout)
     assert list(tmp_path.iterdir()) == []
 
 

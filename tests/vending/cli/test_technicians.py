@@ -1,58 +1,14 @@
-"""The technician's commands, by running their page of the manual."""
+"""The technician's commands, beyond what their page of the manual shows."""
 
 import json
-import re
-import shlex
 import subprocess
 import sys
-from pathlib import Path
-
-import pytest
 
 import sts_sim as sts
-from tests.support.site import api_key
+from tests.support.manual import VARYING
 from tests.support.sts import CONTEXT, VENDING_KEY, credit
 
-PAGE = Path(__file__).parents[3] / "docs" / "technicians.md"
-EXAMPLE = re.compile(r"^\$ (?:echo (\w+) \| )?vending (.*)\n((?:[^$`\n].*\n|\n)*)", re.MULTILINE)
-TOKEN_OR_ID = re.compile(r"\b(?:\d{4} ){4}\d{4}\b|\b\d+-\d{6}\b")
 OFFLINE = ("--meter", CONTEXT.meter_number, "--sgc", CONTEXT.sgc)
-
-
-@pytest.fixture
-def as_on_the_page(sqlite_site, monkeypatch):
-    """The page's two meters, and the keys that its commands name."""
-    sqlite_site.add_meter("lifeline-20a", address="1 Made-up Road")
-    sqlite_site.add_meter("domestic-3ph", 30, 3, name="Example Bakery")
-    monkeypatch.setenv("VENDING_API_KEY", api_key("technician"))
-    return {
-        "$TILL_KEY": api_key("shop/main"),
-        "$SUPERVISOR_KEY": api_key("supervisor"),
-        "$ADMIN_KEY": sqlite_site.folder.admin_key_file.read_text().strip(),
-    }
-
-
-def flush(text):
-    return re.sub(" +", " ", re.sub("(?m)^ +", "", text))
-
-
-def test_every_example_prints_what_the_page_shows(as_on_the_page, cli):
-    real = {}
-    page = PAGE.read_text()
-    examples = EXAMPLE.findall(page)
-    assert len(examples) == page.count("\n$ ")
-
-    for stdin, command, shown in examples:
-        words = shlex.split(TOKEN_OR_ID.sub(lambda found: real[found[0]], command))
-        ran = cli(*[as_on_the_page.get(word, word) for word in words], stdin=stdin)
-
-        assert (ran.status, ran.err) == (0, ""), command
-        # "..." stands for lines that are left out.
-        parts = [map(re.escape, TOKEN_OR_ID.split(part)) for part in flush(shown).split("...\n")]
-        pattern = "(?:.*\n)*".join(f"({TOKEN_OR_ID.pattern})".join(part) for part in parts)
-        printed = re.fullmatch(pattern, flush(ran.out))
-        assert printed, f"{command}\n{ran.out}"
-        real.update(zip(TOKEN_OR_ID.findall(shown), printed.groups(), strict=True))
 
 
 def test_json_lists_the_tokens_in_the_order_to_type_them(sqlite_site, cli):
@@ -66,7 +22,7 @@ def test_json_lists_the_tokens_in_the_order_to_type_them(sqlite_site, cli):
     assert (tokens[4]["kind"], tokens[4]["watts"]) == ("TOKEN_KIND_POWER_LIMIT", 13800)
     assert all(meter.enter(token["digits"], sqlite_site.clock.now).accepted for token in tokens)
     listed = cli("meter", "tokens", number).out.splitlines()[1:]
-    assert [TOKEN_OR_ID.findall(line)[0].replace(" ", "") for line in listed] == [
+    assert [VARYING.findall(line)[0].replace(" ", "") for line in listed] == [
         token["digits"] for token in tokens
     ]
     assert "5. " + sts.group_digits(tokens[4]["digits"]) in cli("meter", "show", number).out

@@ -1,7 +1,4 @@
 import json
-import os
-import re
-import subprocess
 
 import pytest
 
@@ -13,7 +10,8 @@ from tests.support.gateway import (
     http,
     tokens_in,
 )
-from tests.support.processes import ROOT, WAIT_SECONDS, wait_until
+from tests.support.manual import read
+from tests.support.processes import WAIT_SECONDS, wait_until
 from tests.support.providers import SECRET, SMS_KEY
 from tests.support.site import api_key, run
 from vending.client import AsyncClient
@@ -21,17 +19,14 @@ from vending.errors import Problem
 from vending.gateway.app import identify
 
 
-def test_a_real_gateway_runs_the_manuals_examples_and_logs_no_secret(site, providers, start, meter):
-    manual = (ROOT / "docs/gateway.md").read_text()
-    blocks = re.findall(r"```sh\n(.*?)```", manual, re.DOTALL)
+def test_a_real_gateway_runs_the_manuals_examples_and_logs_no_secret(
+    site, providers, start, meter, reader
+):
+    page = "docs/gateway.md"
     with gateway_process(site, environment=providers.environment()) as gateway:
-        names = {"GATEWAY": gateway.url, "METER": meter, "API_KEY": KEY, "no_proxy": "*"}
-        environment = os.environ | providers.environment() | names
-        notified, bought = (
-            json.loads(subprocess.check_output(["sh", "-ec", block], env=environment))
-            for block in blocks
-            if "curl" in block
-        )
+        reader.export(GATEWAY=gateway.url, METER=meter, API_KEY=KEY, **providers.environment())
+        printed = reader.follow(page, "Notify: provider to gateway", "JSON over HTTP")
+        notified, bought = map(json.loads, filter(None, printed))
         assert notified == {"received": True}
         assert bought["receipt"]["amount_cents"] == 20000
         [by_sms] = wait_until(lambda: tokens_in(providers.texts(PHONE)))
@@ -41,7 +36,7 @@ def test_a_real_gateway_runs_the_manuals_examples_and_logs_no_secret(site, provi
         indebted = site.add_meter()
         site.add_debt(indebted, 100_000, percent=25)
         session = gateway.dial(1, indebted, 200)
-        assert session.screen.removeprefix("CON ").replace(indebted, meter) in manual
+        assert session.screen.removeprefix("CON ").replace(indebted, meter) in read(page)
         site.buy(indebted, 500_000)
         assert session.again(start().ussd_url) == session.screen
 

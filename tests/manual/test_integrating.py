@@ -1,31 +1,40 @@
 """The integration guide says what the service does."""
 
+import json
 import re
-from pathlib import Path
+import shutil
+from base64 import b64decode
 
 import pytest
 
+from tests.support.manual import blocks, read, run_python
+from tests.support.processes import ROOT
+from tests.support.required import require
 from tests.support.site import api_key
 from vending import refusals
 from vending.domain.sales import Sale
 from vending.refusals import sales as till_refusals
 from vending.v1 import sales_pb2
 
-PAGE = (Path(__file__).parents[2] / "docs/integrating.md").read_text(encoding="utf-8")
+PAGE = "docs/integrating.md"
 
 
 @pytest.fixture
-def till_py(sqlite_site, monkeypatch, capsys):
+def connected(sqlite_site, reader):
+    """The reader, with the three things that the utility gives."""
+    address, ca, key = sqlite_site.node.address, sqlite_site.folder.ca_file, api_key("shop/main")
+    reader.export(VENDING_SERVER=address, VENDING_CA=ca, VENDING_API_KEY=key)
+    return reader
+
+
+@pytest.fixture
+def till_py(connected, monkeypatch):
     """Runs the page's example as a script, and gives what it printed."""
-    (example,) = re.findall(r"```python\n(.*?)```", PAGE, re.DOTALL)
-    monkeypatch.setenv("VENDING_SERVER", sqlite_site.node.address)
-    monkeypatch.setenv("VENDING_CA", str(sqlite_site.folder.ca_file))
-    monkeypatch.setenv("VENDING_API_KEY", api_key("shop/main"))
+    (example,) = [block.text for block in blocks(PAGE) if block.title == "till.py"]
 
     def run(*arguments):
         monkeypatch.setattr("sys.argv", ["till.py", *arguments])
-        exec(compile(example, "till.py", "exec"), {"__name__": "__main__"})
-        return capsys.readouterr().out
+        return run_python(example)
 
     return run
 
@@ -33,6 +42,26 @@ def till_py(sqlite_site, monkeypatch, capsys):
 def loads(site, number, slip):
     (token,) = re.findall(r"(?:\d{4} ){4}\d{4}", slip)
     return site.meter(number).enter(token, site.clock.now).status == "accepted"
+
+
+def test_a_client_with_only_the_protos_buys_once_and_reads_a_refusal(sqlite_site, connected):
+    require(shutil.which("buf"), "buf", "buf-bin")
+    number = sqlite_site.add_meter()
+    shutil.copytree(ROOT / "protos", "protos")
+
+    (first,) = connected.follow(PAGE, "A purchase from the protos alone")
+    ((command, _),) = blocks(PAGE)[0].commands()
+    by_reflection = connected.type(command.replace("--schema protos", ""))
+    _, refused = connected.type(command.replace("20000", "30000"))
+
+    (token,) = json.loads(first)["receipt"]["tokens"]
+    assert sqlite_site.meter(number).enter(token["digits"], sqlite_site.clock.now).accepted
+    assert by_reflection == (0, first)
+    assert len(sqlite_site.every(Sale)) == 1
+    refusal = json.loads(refused)
+    (detail,) = refusal["details"]
+    assert (refusal["code"], detail["type"]) == ("already_exists", "google.rpc.ErrorInfo")
+    assert b"REQUEST_ID_REUSED" in b64decode(detail["value"] + "==")
 
 
 def test_the_example_sells_a_token_or_says_why_not(sqlite_site, till_py):
@@ -63,7 +92,8 @@ def test_the_example_settles_a_purchase_whose_answer_is_lost(
 
 
 def test_the_page_lists_every_till_call_and_refusal_with_its_status():
-    listed = dict(re.findall(r"^\| `([A-Z_]+)` \| `([A-Z_]+)` \|", PAGE, re.MULTILINE))
+    page = read(PAGE)
+    listed = dict(re.findall(r"^\| `([A-Z_]+)` \| `([A-Z_]+)` \|", page, re.MULTILINE))
     classes = [c for c in vars(refusals).values() if isinstance(c, type)]
     known = {c.reason: c for c in classes if issubclass(c, refusals.Refusal)}
     for_staff = {"ALREADY_CANCELLED", "NOTHING_TO_CANCEL"}
@@ -76,4 +106,4 @@ def test_the_page_lists_every_till_call_and_refusal_with_its_status():
 
     assert listed == {reason: known[reason].code for reason in listed}
     assert at_the_till - set(listed) == for_staff
-    assert [method.name for method in methods if f"`{method.name}`" not in PAGE] == []
+    assert [method.name for method in methods if f"`{method.name}`" not in page] == []
