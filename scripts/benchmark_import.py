@@ -46,6 +46,7 @@ def _write_meters(path: Path, serials: range) -> Path:
 
 def _bare_seconds(path: Path) -> float:
     """One transaction, into a table with no key and no checks."""
+    path.with_suffix(".db").unlink(missing_ok=True)
     start = time.perf_counter()
     with path.open(newline="") as file, closing(sqlite3.connect(path.with_suffix(".db"))) as db:
         rows = csv.reader(file)
@@ -120,6 +121,8 @@ def measure(meters: int = 1_000_000) -> dict[str, float]:
                     wait([selling], SAMPLE_PAUSE_SECONDS)
             summary = importing.communicate()[0].decode()
         import_seconds, sales = time.perf_counter() - start, sorted(selling.result())
+        # Timed on both sides of the import, since one short run is at the mercy of the moment.
+        bare_seconds = (bare_seconds + _bare_seconds(file)) / 2
     if f"Imported: {meters:,} added" not in summary:
         raise SystemExit(f"The import failed. {summary}")
     return {

@@ -20,6 +20,7 @@ from vending.store.schema import Row
 
 _OLDEST_VERSION = (3, 33)  # for UPDATE ... FROM
 _ROWS_PER_STATEMENT = 256
+_WRITER_CACHE_KIB = 12_000
 _PRAGMAS = (
     "busy_timeout = 5000",
     "journal_mode = WAL",
@@ -50,6 +51,7 @@ class Sqlite:
     def __init__(self, connection: aiosqlite.Connection) -> None:
         self._connection = connection
         self._run = connection.execute_fetchall
+        self._has_written = False
 
     @staticmethod
     def engine(url: str) -> AsyncEngine:
@@ -88,6 +90,10 @@ class Sqlite:
         return False
 
     async def begin(self, mode: Mode) -> None:
+        if mode != "snapshot" and not self._has_written:
+            # Room for a large transaction's pages, which would otherwise be written twice.
+            await self._run(f"PRAGMA cache_size = -{_WRITER_CACHE_KIB}")
+            self._has_written = True
         await self._run("BEGIN" if mode == "snapshot" else "BEGIN IMMEDIATE")
 
     async def commit(self) -> None:
