@@ -91,7 +91,7 @@ def list_policies() -> None:
     """List the policies."""
     with connect() as client:
         response = every_page(client.accounts.ListTariffPolicies, pb.ListTariffPoliciesRequest())
-    show(response, _table(response.policies))
+    show(response, _table(response.policies) if response.policies else "No tariff has a policy.")
 
 
 def _send(wanted: pb.TariffPolicy, request_id: str) -> pb.SetTariffPolicyResponse:

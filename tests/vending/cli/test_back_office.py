@@ -45,3 +45,7 @@ def test_a_node_its_ca_and_a_key_need_no_folder(sqlite_site, cli, tmp_path):
     ran = cli("float", *where, "--api-key", api_key("shop/main"), "--data", tmp_path / "none")
 
     assert (ran.status, ran.err) == (0, "")
+
+
+def test_an_empty_list_of_policies_says_so(sqlite_site, cli):
+    assert cli("policy", "list").out == "No tariff has a policy.\n"
