@@ -26,6 +26,7 @@ def test_a_setting_applies_to_the_next_sale_and_is_recorded(site, cli):
         ("time_zone=Africa", "such as Africa/Johannesburg"),
         ("minimum_cents=lots", "minimum_cents: input should be a valid integer"),
         ("minimum_cents=9000000", "should not be above maximum_cents"),
+        ("free_units_max_amps=3000000000", "less than or equal to 10000"),
         ("billing_due_day", "has no value"),
     ],
 )
