@@ -18,7 +18,7 @@ from vending.api.tls import server_credentials
 from vending.errors import Problem
 from vending.logs import backlog
 from vending.operations.service import Service, open_service, system_clock
-from vending.refusals import MAX_CALLS_PER_CONNECTION
+from vending.refusals.base import MAX_CALLS_PER_CONNECTION
 from vending.site import SiteFolder, host_and_port
 from vending.store.database import Clock
 

@@ -8,7 +8,8 @@ from google.rpc import error_details_pb2, status_pb2
 from vending import refusals
 from vending.errors import Problem
 from vending.keys.errors import KeyUnavailable
-from vending.refusals import ERROR_DOMAIN, InternalFault, InvalidRequest, Refusal, TryAgain
+from vending.refusals import InternalFault, InvalidRequest, Refusal, TryAgain
+from vending.refusals.base import ERROR_DOMAIN
 
 log = logging.getLogger(__name__)
 # Trailers over 8 KiB are dropped, and the sentence is in them twice, once percent-encoded.

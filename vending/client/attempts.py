@@ -9,8 +9,8 @@ from uuid import uuid4
 import grpc
 from google.rpc import error_details_pb2, status_pb2
 
+from vending import refusals
 from vending.refusals import (
-    ERROR_DOMAIN,
     InternalFault,
     InvalidApiKey,
     InvalidRequest,
@@ -18,11 +18,15 @@ from vending.refusals import (
     Refusal,
     TryAgain,
     Unreachable,
-    named_refusal,
 )
+from vending.refusals.base import ERROR_DOMAIN
 
 _FIRST_PAUSE_SECONDS = 0.05
 _LONGEST_PAUSE_SECONDS = 1.0
+_BY_REASON: dict[str, type[Refusal]] = {
+    kind.reason: kind for kind in (getattr(refusals, name) for name in refusals.__all__)
+}
+_NOT_FINAL = {"UNAVAILABLE": TryAgain, "RESOURCE_EXHAUSTED": TryAgain, "INTERNAL": InternalFault}
 
 
 class Route:
@@ -85,6 +89,14 @@ def overloaded(nodes: Sequence[str]) -> Overloaded:
     )
 
 
+def _named(info: Any, code: str, sentence: str) -> Refusal:
+    """For a reason from a newer service, the status says whether the answer is final."""
+    kind = _BY_REASON.get(info.reason) or _NOT_FINAL.get(code, Refusal)
+    refusal = kind(sentence, **info.metadata)
+    refusal.reason, refusal.code = info.reason, code
+    return refusal
+
+
 def _refusal(error: Any, nodes: Sequence[str]) -> Refusal:
     for name, value in error.trailing_metadata() or ():
         if name == "grpc-status-details-bin":
@@ -93,10 +105,7 @@ def _refusal(error: Any, nodes: Sequence[str]) -> Refusal:
                 any(detail.Unpack(info) for detail in status.details)
                 and info.domain == ERROR_DOMAIN
             ):
-                refusal = named_refusal(info.reason, status.message, dict(info.metadata))
-                if type(refusal) is Refusal and error.code() is grpc.StatusCode.UNAVAILABLE:
-                    return TryAgain(status.message, **info.metadata)
-                return refusal
+                return _named(info, error.code().name, status.message)
     details, where = error.details() or "", ", ".join(nodes)
     if error.code() is grpc.StatusCode.UNIMPLEMENTED:
         return InvalidRequest(f"The service at {where} does not have this call: upgrade it.")

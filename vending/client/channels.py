@@ -11,7 +11,8 @@ from typing import Any
 import grpc
 
 from vending.client.attempts import Attempts, Route, overloaded
-from vending.refusals import MAX_CALLS_PER_CONNECTION, Overloaded
+from vending.refusals import Overloaded
+from vending.refusals.base import MAX_CALLS_PER_CONNECTION
 
 
 class _Channels:

@@ -1,14 +1,12 @@
 """What every refusal has, and the refusals that any call can meet."""
 
 import re
-from typing import ClassVar
 
 from vending.errors import Problem
 
 ERROR_DOMAIN = "vending.v1"
 MAX_CALLS_PER_CONNECTION = 512
 """A node takes no more at once. gRPC holds the rest back, unless the client refuses them."""
-_BY_REASON: dict[str, type["Refusal"]] = {}
 
 
 class Refusal(Problem):
@@ -16,24 +14,16 @@ class Refusal(Problem):
 
     reason: str = "UNKNOWN"
     """The class's name in capitals, such as UNKNOWN_METER. It never changes."""
-    code: ClassVar[str] = "FAILED_PRECONDITION"
+    code: str = "FAILED_PRECONDITION"
     """The name of the gRPC status that carries it."""
 
     def __init_subclass__(cls, code: str | None = None) -> None:
         cls.reason = re.sub(r"(?<!^)(?=[A-Z])", "_", cls.__name__).upper()
         cls.code = code or cls.code
-        _BY_REASON[cls.reason] = cls
 
     def __init__(self, sentence: str, /, **figures: object) -> None:
         super().__init__(sentence)
         self.figures = {name: str(value) for name, value in figures.items()}
-
-
-def named_refusal(reason: str, sentence: str, figures: dict[str, str]) -> Refusal:
-    """The refusal of that name, or a plain one for a reason from a newer service."""
-    refusal = _BY_REASON.get(reason, Refusal)(sentence, **figures)
-    refusal.reason = reason
-    return refusal
 
 
 class TryAgain(Refusal, code="UNAVAILABLE"):

@@ -19,6 +19,7 @@ from vending import refusals
 from vending.api import health
 from vending.api.methods import operation_for, roles_for, services
 from vending.domain.access import Credential
+from vending.refusals.base import MAX_CALLS_PER_CONNECTION
 from vending.v1.admin_pb2 import WhoAmIRequest
 from vending.v1.sales_pb2 import PurchaseRequest
 from vending.v1.tariffs_pb2 import LoadTariffsRequest, TariffSource
@@ -122,9 +123,7 @@ def test_a_plain_client_past_its_connections_limit_is_held_back_and_not_reset(si
     with channel_to(site, site.node) as channel:
         check = HealthStub(channel).Check
         check(HealthCheckRequest())
-        calls = [
-            check.future(HealthCheckRequest()) for _ in range(3 * refusals.MAX_CALLS_PER_CONNECTION)
-        ]
+        calls = [check.future(HealthCheckRequest()) for _ in range(3 * MAX_CALLS_PER_CONNECTION)]
 
         assert {call.code().name for call in calls} == {"OK"}
 

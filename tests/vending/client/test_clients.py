@@ -63,6 +63,34 @@ def test_a_refusal_is_raised_by_name_with_its_figures_and_is_not_retried(site, c
     assert wait_until(lambda: site.node.figures().get("calls Purchase INSUFFICIENT_FLOAT")) == 1
 
 
+@pytest.mark.parametrize(
+    ("code", "kind"),
+    [
+        ("NOT_FOUND", refusals.Refusal),
+        ("UNAVAILABLE", refusals.TryAgain),
+        ("RESOURCE_EXHAUSTED", refusals.TryAgain),
+        ("INTERNAL", refusals.InternalFault),
+    ],
+)
+def test_a_reason_from_a_newer_service_is_final_only_if_its_status_is(
+    site, call, purchase, monkeypatch, code, kind
+):
+    class FromLater(refusals.Refusal, code=code):
+        pass
+
+    def refuse(vendor, order):
+        raise FromLater("Not now.", figure=1)
+
+    monkeypatch.setattr(site.node.service.sales, "submit", refuse)
+
+    with pytest.raises(refusals.Refusal, match="Not now") as refused:
+        call(purchase, patience_seconds=0)
+
+    error = refused.value
+    assert (type(error), error.reason, error.code) == (kind, "FROM_LATER", code)
+    assert error.figures["figure"] == "1"
+
+
 def test_a_dead_node_is_passed_over_for_a_call_and_for_a_stream(site, call, purchase):
     nodes = f"127.0.0.1:{free_port()}, {site.node.address}"
 
