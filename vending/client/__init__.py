@@ -9,5 +9,6 @@ the same id, to each node in turn. Refusals are raised as the classes of `vendin
 """
 
 from vending.client.clients import AsyncClient, Client
+from vending.client.imports import import_file, import_file_async
 
-__all__ = ["AsyncClient", "Client"]
+__all__ = ["AsyncClient", "Client", "import_file", "import_file_async"]

@@ -23,8 +23,6 @@ from vending.v1.imports_pb2 import (
     ImportReport,
 )
 
-__all__ = ["import_file", "import_file_async"]
-
 OnProgress = Callable[[ImportProgress], object]
 _PART_BYTES = 256_000
 

@@ -9,8 +9,7 @@ from zoneinfo import ZoneInfo
 
 import sts_sim
 from tariff_core import Supply, find_tariff_text
-from vending.client import AsyncClient
-from vending.client.imports import import_file_async
+from vending.client import AsyncClient, import_file_async
 from vending.errors import Problem
 from vending.v1 import (
     access_pb2,

@@ -5,7 +5,7 @@ from uuid import uuid4
 
 from starlette.responses import Response
 
-from vending.client.imports import import_file_async
+from vending.client import import_file_async
 from vending.console.forms import fill, listed
 from vending.console.routing import Pages
 from vending.console.sessions import Outcome, Upload
