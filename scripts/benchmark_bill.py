@@ -26,7 +26,7 @@ from tariff_core import (
     price_months,
     price_sale,
 )
-from vending.readings import read_rows
+from vending.pricing.readings import read_rows
 
 ZONE = ZoneInfo("Africa/Johannesburg")
 LIMIT_RATIO = 3

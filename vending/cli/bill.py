@@ -6,10 +6,10 @@ from typing import Annotated, Any
 import typer
 
 from tariff_core import find_tariff
-from vending.bills import bill_for
 from vending.cli import offline, use_options
 from vending.cli.output import show, table
 from vending.money import rand
+from vending.pricing.bills import bill_for
 from vending.v1 import tariffs_pb2 as pb
 
 app = typer.Typer()

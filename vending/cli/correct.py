@@ -10,9 +10,9 @@ from vending.cli.approval import describe_approval
 from vending.cli.connect import RequestId, connect
 from vending.cli.options import options
 from vending.cli.output import show, table
-from vending.correction_text import totals_in_words
 from vending.errors import Problem, WrongCall
 from vending.money import rand
+from vending.pricing.correction_text import totals_in_words
 from vending.v1 import books_pb2 as pb
 
 app = typer.Typer()

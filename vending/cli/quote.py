@@ -23,7 +23,7 @@ from vending.cli import offline, values
 from vending.cli.output import as_document, show, table
 from vending.errors import WrongCall
 from vending.money import MAX_CENTS, rand
-from vending.quantities import typed_quantity
+from vending.pricing.quantities import typed_quantity
 from vending.v1 import receipt_pb2 as pb
 
 app = typer.Typer()

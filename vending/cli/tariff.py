@@ -9,7 +9,7 @@ from vending.cli import offline
 from vending.cli.approval import describe_approval
 from vending.cli.connect import RequestId, connect, every_page
 from vending.cli.output import show, table
-from vending.tariff_text import describe_changes
+from vending.pricing.tariff_text import describe_changes
 from vending.v1 import tariffs_pb2 as pb
 
 app = typer.Typer()

@@ -19,12 +19,12 @@ from tariff_core import (
     sizes_on_offer,
     whole_month,
 )
-from vending.bills import month_start
 from vending.cli import offline, use_options
 from vending.cli.output import show, table
 from vending.errors import Problem, WrongCall
 from vending.money import rand
-from vending.quantities import typed_quantity
+from vending.pricing.bills import month_start
+from vending.pricing.quantities import typed_quantity
 
 _HOUSEHOLD_TARIFFS = ["lifeline-20a", "domestic-1ph"]
 _MOST_COMPARED = 20

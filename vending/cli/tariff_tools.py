@@ -21,9 +21,9 @@ from vending.cli import offline, values
 from vending.cli.output import as_document, show, table
 from vending.cli.tariff_compare import compare
 from vending.errors import Problem, WrongCall
-from vending.quantities import typed_quantity
+from vending.pricing.quantities import typed_quantity
+from vending.pricing.tariff_text import tariff_summary
 from vending.refusals import InvalidTariff
-from vending.tariff_text import tariff_summary
 
 app = typer.Typer()
 tools = typer.Typer()

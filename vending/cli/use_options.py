@@ -7,7 +7,7 @@ import typer
 
 from vending.cli import offline
 from vending.errors import WrongCall
-from vending.readings import ReadingsFile, read_readings
+from vending.pricing.readings import ReadingsFile, read_readings
 from vending.tabular import ReadOptions
 
 

@@ -6,7 +6,6 @@ from collections.abc import AsyncIterator, Sequence
 from functools import partial
 
 from tariff_core import format_units
-from vending.correction_text import details, summary, totals_in_words
 from vending.domain.access import Credential
 from vending.domain.corrections import Correction
 from vending.domain.repricing import LeftAlone, Plan, Repriced, reprice
@@ -18,6 +17,7 @@ from vending.operations.books.plans import make_plan, read_plan
 from vending.operations.once import once
 from vending.operations.registry import operation
 from vending.operations.service import Service
+from vending.pricing.correction_text import details, summary, totals_in_words
 from vending.refusals import NotFound
 from vending.store import corrections as stored
 from vending.store.reader import Reader

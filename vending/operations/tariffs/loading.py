@@ -14,9 +14,9 @@ from vending.operations.act import Act
 from vending.operations.approvals import Outcome, propose, when_approved
 from vending.operations.registry import change, query
 from vending.operations.tariffs.checks import check_replacement, warnings_for
+from vending.pricing.tariff_text import describe_changes
 from vending.refusals import InvalidTariff, TariffChanged
 from vending.store.reader import Reader
-from vending.tariff_text import describe_changes
 from vending.v1 import tariffs_pb2 as pb
 
 _MOST_FILES = 100

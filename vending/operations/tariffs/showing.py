@@ -9,9 +9,9 @@ from vending.operations.paging import Page
 from vending.operations.registry import query
 from vending.operations.tariffs.loading import parsed
 from vending.operations.tariffs.refusing import loaded_tariff, pricing
+from vending.pricing.tariff_text import tariff_summary
 from vending.refusals import NotFound, UnknownTariff
 from vending.store.reader import Reader
-from vending.tariff_text import tariff_summary
 from vending.v1 import tariffs_pb2 as pb
 
 _POINTS = 50

@@ -9,8 +9,6 @@ from tariff_core import Reading, Readings
 from vending.tabular import Column, ReadOptions, Report, cells, open_table
 from vending.tabular.source import Source
 
-__all__ = ["MOST_READINGS", "ReadingsFile", "read_readings", "read_rows"]
-
 # Over ten years of half hours. All are held in memory.
 MOST_READINGS = 200_000
 

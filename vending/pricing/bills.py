@@ -17,8 +17,8 @@ from tariff_core import (
 )
 from vending.errors import WrongCall
 from vending.money import MAX_CENTS
-from vending.quantities import typed_quantity
-from vending.readings import ReadingsFile
+from vending.pricing.quantities import typed_quantity
+from vending.pricing.readings import ReadingsFile
 from vending.v1 import tariffs_pb2 as pb
 
 _MOST = {"amps": 100_000, "phases": 3, "geysers": 1000, "lights": 1_000_000}
