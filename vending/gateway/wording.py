@@ -5,11 +5,11 @@ from collections.abc import Sequence
 from decimal import Decimal
 from importlib.resources import files
 
-from sts_sim import group_digits
 from vending.errors import WrongCall
 from vending.money import rand
 from vending.slips import SmsWording
 from vending.slips.gsm import plain
+from vending.slips.sms import numbered_tokens
 from vending.v1 import receipt_pb2 as pb
 
 _FOLDER = files("vending.gateway") / "texts"
@@ -50,19 +50,11 @@ class Words:
 
     def tokens(self, heading: str, receipt: pb.Receipt) -> list[str]:
         """A block for each token, numbered in the order to type them."""
-        slip, blocks = self.slip, []
-        labels = {
-            pb.TOKEN_KIND_KEY_CHANGE: slip.key_change_token,
-            pb.TOKEN_KIND_FREE: slip.free_token,
-            pb.TOKEN_KIND_REFUND: slip.refund_token,
-        }
-        for number, token in enumerate(receipt.tokens, start=1):
-            label = labels.get(token.kind, slip.paid_token)
-            label = plain(label.format(units=token.units, unit=receipt.unit))
-            blocks.append(f"{number}. {label}\n{group_digits(token.digits)}")
+        blocks = [plain(block) for block in numbered_tokens(receipt, self.slip)]
         # Joined, so that a heading is never left at the foot of the page before.
         blocks[:1] = ["\n".join([heading, *blocks[:1]])]
-        return [plain(slip.key_change_notice), *blocks] if last_key_change(receipt) else blocks
+        notice = plain(self.slip.key_change_notice)
+        return [notice, *blocks] if last_key_change(receipt) else blocks
 
 
 class Languages:

@@ -66,12 +66,18 @@ def _tokens(receipt: pb.Receipt, wording: SmsWording) -> Iterator[str]:
         yield wording.key_change_notice
     else:
         yield from receipt.notices
+    yield from numbered_tokens(receipt, wording)
+
+
+def numbered_tokens(receipt: pb.Receipt, wording: SmsWording) -> Iterator[str]:
+    """A label and its digits for each token, in the order to type them."""
     labels = {
         pb.TOKEN_KIND_KEY_CHANGE: wording.key_change_token,
         pb.TOKEN_KIND_FREE: wording.free_token,
         pb.TOKEN_KIND_REFUND: wording.refund_token,
     }
-    for number, token in enumerate(receipt.tokens, 1):
+    # An auditor's receipt has tokens without their digits.
+    for number, token in enumerate((token for token in receipt.tokens if token.digits), 1):
         label = labels.get(token.kind, wording.paid_token)
         label = label.format(units=token.units, unit=receipt.unit)
         yield f"{number}. {label}\n{group_digits(token.digits)}"

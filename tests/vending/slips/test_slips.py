@@ -128,6 +128,11 @@ def test_copies_cancellations_payments_quotes_and_water_say_what_they_are():
     assert "Tax Invoice" not in till_slip(receipt(receipt_number="", tokens=[]))
 
 
+def test_a_token_whose_digits_are_withheld_gets_no_place_to_type():
+    for text in renderings(receipt(tokens=[pb.Token(kind=pb.TOKEN_KIND_PAID, units="45.3")])):
+        assert not re.search(r"^1\. ", text, re.MULTILINE)
+
+
 def test_the_key_change_warning_comes_before_the_first_token():
     one = receipt(tokens=[*KEY_CHANGE[:4], PAID], notices=key_change_notices(11, 4))
 
