@@ -1,5 +1,6 @@
 import re
 
+from tests.support.books import cancel
 from vending.domain.accounts import Account
 from vending.v1.engineering_pb2 import GetMeterRequest
 
@@ -60,6 +61,15 @@ def test_each_engineering_token_is_one_that_the_meter_takes(site, console):
         [token] = tokens(page.press(button, **typed))
         assert answer in meter.enter(token, site.clock.now).text
     assert "Limit: 3000 W Token identifier" in page.press("Explain it", digits=token).text
+
+
+def test_the_token_of_a_cancelled_sale_is_explained_as_that(site, console):
+    number = site.add_meter()
+    receipt = site.buy(number, 5000)
+    page, digits = open_meter(console, number), receipt.tokens[-1].digits
+    assert "cancelled" not in page.press("Explain it", digits=digits).text
+    cancel(site, receipt)
+    assert "Its sale has been cancelled." in page.press("Explain it", digits=digits).text
 
 
 def test_a_refused_job_keeps_what_was_typed(site, console):

@@ -76,6 +76,8 @@ async def explain(visit: Visit) -> Response:
         notices.append("The meter has been given another key since.")
     if token.replaced:
         notices.append("It has been replaced.")
+    if token.cancelled:
+        notices.append("Its sale has been cancelled.")
     outcome = Outcome("What the token says", notices)
     return visit.done(outcome, "/meter", meter_number=visit.text("meter_number"))
 
