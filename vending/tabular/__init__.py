@@ -30,8 +30,8 @@ Declare the columns, then stream typed rows from a path or a binary file:
   makes code(6), whole(0, 255), quantity("kWh"), choice({...}) and date_time(zone). For a type of
   your own, give `cells.CellType` a function that raises `BadCell`.
 
-`write_table(path_or_file, headers, rows)` writes CSV or xlsx, and `open_writer` does so a row at
-a time. Strings stay text in a spreadsheet; pass amounts as `in_rand(cents)`.
+`open_writer(path_or_file, headers)` writes CSV or xlsx, a row at a time. Strings stay text in a
+spreadsheet; pass amounts as Decimal.
 """
 
 from vending.tabular import cells
@@ -39,7 +39,7 @@ from vending.tabular.columns import Column
 from vending.tabular.options import Limits, ReadOptions
 from vending.tabular.report import BadCell, BadFile, Remark, Report
 from vending.tabular.table import Table, open_table
-from vending.tabular.writing import MEDIA_TYPES, in_rand, open_writer, write_table
+from vending.tabular.writing import MEDIA_TYPES, open_writer
 
 __all__ = [
     "MEDIA_TYPES",
@@ -52,8 +52,6 @@ __all__ = [
     "Report",
     "Table",
     "cells",
-    "in_rand",
     "open_table",
     "open_writer",
-    "write_table",
 ]

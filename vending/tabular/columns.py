@@ -48,8 +48,6 @@ class Column:
     _: KW_ONLY
     required: bool = True
     """An optional column may be missing or have empty cells. Both give None."""
-    may_be_empty: bool = False
-    """Lets a required column have empty cells."""
 
 
 @dataclass(frozen=True, slots=True)

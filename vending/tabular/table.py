@@ -264,7 +264,7 @@ class Table:
                 return cell
             if cell := content(cell, guarded=is_text):
                 return parse(cell, context)
-            if column.required and not column.may_be_empty:
+            if column.required:
                 raise BadCell("is empty; fill it in.")
             return None
 

@@ -1,7 +1,7 @@
 """Exports and reports as CSV or xlsx, a row at a time.
 
 A value's type decides how it is written. A string always stays text in a spreadsheet: it never
-runs as a formula and never loses its zeros. Pass amounts as Decimal, such as `in_rand(cents)`.
+runs as a formula and never loses its zeros. Pass amounts as Decimal.
 """
 
 import csv
@@ -9,9 +9,8 @@ import io
 import os
 import re
 import tempfile
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
-from decimal import Decimal
 from pathlib import Path
 from typing import IO, Literal
 
@@ -38,11 +37,6 @@ _TAKEN_FOR_A_VALUE = re.compile(
 _UNWRITABLE = re.compile(r"[\x00-\x08\x0b\x0c\x0e-\x1f\x7f-\x9f\ud800-\udfff\ufffe\uffff]")
 
 
-def in_rand(amount_cents: int) -> Decimal:
-    """Cents as an amount with two decimals."""
-    return Decimal(amount_cents).scaleb(-2)
-
-
 @contextmanager
 def open_writer(
     target: str | os.PathLike[str] | IO[bytes],
@@ -67,21 +61,6 @@ def open_writer(
 
         write_row(headers)
         yield write_row
-
-
-def write_table(
-    target: str | os.PathLike[str] | IO[bytes],
-    headers: Sequence[str],
-    rows: Iterable[Sequence[Value]],
-    file_format: Format | None = None,
-) -> int:
-    """Write all the rows, and return how many there were."""
-    count = 0
-    with open_writer(target, headers, file_format) as write:
-        for row in rows:
-            write(row)
-            count += 1
-    return count
 
 
 def _format_of(path: Path) -> Format:

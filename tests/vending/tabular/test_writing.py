@@ -1,6 +1,7 @@
 import csv
 import io
 from datetime import date
+from decimal import Decimal
 
 import openpyxl
 import pytest
@@ -9,9 +10,19 @@ from hypothesis import strategies as st
 
 from tests.support.tables import read
 from vending.errors import Problem, WrongCall
-from vending.tabular import Column, cells, in_rand, write_table
+from vending.tabular import Column, cells, open_writer
 
 FORMULAS = ["=1+1", "+27 82", "-2+3", "@SUM(A1)", " =1", "\t=1", '"=1', "\uff1d1", "a;=1", "a\n=1"]
+
+
+def in_rand(cents):
+    return Decimal(cents).scaleb(-2)
+
+
+def write_table(target, headers, rows, file_format=None):
+    with open_writer(target, headers, file_format) as write:
+        for row in rows:
+            write(row)
 
 
 def written(rows, file_format, headers=("name",)):
