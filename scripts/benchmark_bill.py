@@ -23,9 +23,9 @@ from tariff_core import (
     Supply,
     Tariff,
     find_tariff,
-    price_months,
     price_sale,
 )
+from tariff_core.bill import price_months
 from vending.pricing.readings import read_rows
 
 ZONE = ZoneInfo("Africa/Johannesburg")

@@ -25,7 +25,6 @@ from sts_sim.keys import (
     KeyContext,
     check_context,
     derive_key,
-    dkga02_block,
     dkga04_message,
 )
 from sts_sim.messages import (
@@ -46,11 +45,11 @@ from sts_sim.messages import (
     Resource,
 )
 from sts_sim.meter import Meter
-from sts_sim.meter_number import pan, parse_meter_number, with_check_digit
+from sts_sim.meter_number import parse_meter_number, with_check_digit
 from sts_sim.meter_state import MeterSettings
 from sts_sim.meter_tests import METER_TESTS
 from sts_sim.readout import Display, Outcome, RegisterDisplay, Status
-from sts_sim.supply import Supply
+from sts_sim.supply import SupplyState
 from sts_sim.tables_file import load_ea07_tables
 from sts_sim.tid import BASE_YEARS, MAX_TID, next_tid, tid_at, tid_time
 from sts_sim.wording import describe
@@ -95,7 +94,7 @@ __all__ = [
     "Resource",
     "Status",
     "StsError",
-    "Supply",
+    "SupplyState",
     "TidsExhausted",
     "UnsupportedToken",
     "WrongKey",
@@ -104,14 +103,12 @@ __all__ = [
     "decode",
     "derive_key",
     "describe",
-    "dkga02_block",
     "dkga04_message",
     "encode",
     "group_digits",
     "key_change_tokens",
     "load_ea07_tables",
     "next_tid",
-    "pan",
     "parse_meter_number",
     "parse_token",
     "tid_at",

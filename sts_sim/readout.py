@@ -8,7 +8,7 @@ from enum import StrEnum
 from sts_sim.messages import RESOURCES, Message, Resource
 from sts_sim.meter_state import PULSES_PER_TENTH, MeterState
 from sts_sim.meter_tests import names_of_tests
-from sts_sim.supply import Supply, supply_of
+from sts_sim.supply import SupplyState, supply_of
 from sts_sim.wording import quantity
 
 CLOCK_ZERO = datetime(1970, 1, 1, tzinfo=UTC)
@@ -49,7 +49,7 @@ class RegisterDisplay:
     used_tenths: int
     accepted_tenths: int
     demand: int
-    supply: Supply
+    supply: SupplyState
 
 
 @dataclass(frozen=True, slots=True)
@@ -109,7 +109,7 @@ def display_of(state: MeterState) -> Display:
 def readings_for(state: MeterState, control: int) -> dict[str, str]:
     """What the display shows for each test that `control` asks for."""
     electricity = register_display(state, "electricity")
-    is_on = electricity.supply is Supply.ON
+    is_on = electricity.supply is SupplyState.ON
     readings = {
         "load-switch": "closed" if is_on else f"open ({electricity.supply})",
         "display": "8888 8888",

@@ -6,21 +6,21 @@ from sts_sim.messages import Resource
 from sts_sim.meter_state import MeterState
 
 
-class Supply(StrEnum):
+class SupplyState(StrEnum):
     ON = "on"
     NO_CREDIT = "no credit"
     TRIPPED = "tripped"
     TAMPERED = "tampered"
 
 
-def supply_of(state: MeterState, resource: Resource) -> Supply:
+def supply_of(state: MeterState, resource: Resource) -> SupplyState:
     if state.tampered:
-        return Supply.TAMPERED
+        return SupplyState.TAMPERED
     if not state.registers[resource].credit_pulses:
-        return Supply.NO_CREDIT
+        return SupplyState.NO_CREDIT
     if resource == "electricity" and state.breaker_resets_at is not None:
-        return Supply.TRIPPED
-    return Supply.ON
+        return SupplyState.TRIPPED
+    return SupplyState.ON
 
 
 def _is_overloaded(state: MeterState) -> bool:

@@ -5,7 +5,7 @@ here reads a clock or does any I/O but reading a tariff file.
 """
 
 from tariff_core.amounts import format_units, parse_units
-from tariff_core.bill import Bill, Days, burning_kwh, price_bill, price_months, whole_month
+from tariff_core.bill import Bill, Days, burning_kwh, price_bill, whole_month
 from tariff_core.charges import BillLine, Customer
 from tariff_core.compare import BreakEven, Choice, break_evens, rank
 from tariff_core.draft import draft_version, next_july
@@ -35,7 +35,7 @@ from tariff_core.files import (
 from tariff_core.model import Tariff, Version
 from tariff_core.readings import Reading, Readings
 from tariff_core.review import Difference, Prices, differences, prices_before
-from tariff_core.rises import price_rises, untimely_rises
+from tariff_core.rises import untimely_rises
 from tariff_core.sale import (
     BlockLine,
     Deduction,
@@ -103,8 +103,6 @@ __all__ = [
     "parse_units",
     "payment_for",
     "price_bill",
-    "price_months",
-    "price_rises",
     "price_sale",
     "prices_before",
     "rank",

@@ -9,8 +9,8 @@ from typing import NamedTuple
 from tariff_core import charges
 from tariff_core.charges import BillLine, Customer, line, on_money, total_cents
 from tariff_core.errors import BillError, MissingInput, ReadingsError
-from tariff_core.model import Tariff, Version
-from tariff_core.readings import Readings, Use
+from tariff_core.model import Tariff, Version, scale_of
+from tariff_core.readings import Readings, Use, add_up
 from tariff_core.supply import check_supply
 
 _ZERO = Decimal(0)
@@ -165,7 +165,7 @@ class _Biller:
         if (self.readings or self.total) and not (version.blocks or version.time_of_use):
             raise BillError(f"Tariff {self.tariff.id} has no price for units: leave them out.")
         if self.readings:
-            return self.readings.use(version, first, last)
+            return add_up(self.readings, version, first, last)
         if version.needs_readings:
             raise MissingInput(self.tariff.id, "half-hour readings")
         if version.blocks and self.total is None:
@@ -224,7 +224,7 @@ class _Biller:
                 lines.append(line("free", "Free units", given, unit, _ZERO))
             if energy.time_of_use:
                 lines += charges.time_of_use_lines(energy.time_of_use, use.kwh)
-            scale = version.scale(month, self.customer.drought_stage)
+            scale = scale_of(version, month, self.customer.drought_stage)
             lines += charges.block_lines(scale, reached + given, units - given, unit)
             reached += units
             if version.reactive and use.excess_kvarh:

@@ -11,7 +11,7 @@ from tariff_core.amounts import round_half_up
 from tariff_core.bill import price_bill, price_months, whole_month
 from tariff_core.charges import Customer
 from tariff_core.errors import BillError, MissingInput
-from tariff_core.model import Tariff
+from tariff_core.model import Tariff, scale_of
 from tariff_core.readings import Readings
 from tariff_core.supply import Supply
 
@@ -84,7 +84,7 @@ def break_evens(one: Choice, other: Choice, month: date) -> list[BreakEven]:
 
 def _edges(choice: Choice, month: date) -> set[int]:
     version = choice.tariff.require_version(month)
-    ends = {step.end_tenths or 0 for step in version.scale(month.month).steps}
+    ends = {step.end_tenths or 0 for step in scale_of(version, month.month).steps}
     return {0, version.free.tenths if version.free else 0, *ends}
 
 

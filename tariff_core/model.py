@@ -220,26 +220,28 @@ class Version(Energy):
                 return season.model_copy(update=parts)
         return self
 
-    def scale(self, month: int, drought_stage: int = 0) -> Scale:
-        """The month's prices. A stage that the version lacks counts as the nearest below it."""
-        scale = self._scales.get((month, drought_stage))
-        if scale is None:
-            scale = self._scales[month, drought_stage] = self._build_scale(month, drought_stage)
-        return scale
-
     @cached_property
     def _scales(self) -> dict[tuple[int, int], Scale]:
         return {}
 
-    def _build_scale(self, month: int, drought_stage: int) -> Scale:
-        blocks = [
-            (None if block.up_to is None else int(block.up_to * 10), block.rate)
-            for block in self.energy_in(month).blocks
-        ]
-        for entry in reversed(self.drought):
-            if entry.stage <= drought_stage:
-                return build_scale(blocks, self.vat_percent, entry.percent, int(entry.above * 10))
-        return build_scale(blocks, self.vat_percent)
+
+def scale_of(version: Version, month: int, drought_stage: int = 0) -> Scale:
+    """The month's prices. A stage that the version lacks counts as the nearest below it."""
+    scale = version._scales.get((month, drought_stage))
+    if scale is None:
+        scale = version._scales[month, drought_stage] = _build_scale(version, month, drought_stage)
+    return scale
+
+
+def _build_scale(version: Version, month: int, drought_stage: int) -> Scale:
+    blocks = [
+        (None if block.up_to is None else int(block.up_to * 10), block.rate)
+        for block in version.energy_in(month).blocks
+    ]
+    for entry in reversed(version.drought):
+        if entry.stage <= drought_stage:
+            return build_scale(blocks, version.vat_percent, entry.percent, int(entry.above * 10))
+    return build_scale(blocks, version.vat_percent)
 
 
 class Capacity(Table):

@@ -103,42 +103,44 @@ class Readings:
     def _clock(self, instant: int) -> str:
         return f"{datetime.fromtimestamp(instant, UTC).astimezone(self._zone):%Y-%m-%d %H:%M}"
 
-    def use(self, version: Version, first_day: date, last_day: date) -> Use:
-        """Add up days of one month."""
-        kwh = dict.fromkeys(PERIODS, _ZERO)
-        export_kwh = dict.fromkeys(PERIODS, _ZERO)
-        excess_kvarh = highest_square = _ZERO
-        demand_periods = version.demand.periods if version.demand else PERIODS
-        reactive_periods = version.reactive.periods if version.reactive else ()
-        allowance = version.reactive.above_percent / 100 if version.reactive else _ZERO
-        for period, (_, active, exported, reactive, _) in self._by_period(
-            version, first_day, last_day
-        ):
-            kwh[period] += active
-            if exported:
-                export_kwh[period] += exported
-            if period in demand_periods:
-                square = active * active + reactive * reactive if reactive else active * active
-                highest_square = max(highest_square, square)
-            if reactive and period in reactive_periods:
-                excess_kvarh += max(reactive - active * allowance, _ZERO)
-        # kVAh in half an hour, doubled, is that half hour's average kVA.
-        demand_kva = (2 * highest_square.sqrt()).quantize(Decimal("0.01"), ROUND_HALF_UP)
-        return Use(kwh, export_kwh, excess_kvarh, demand_kva)
-
-    def _by_period(
-        self, version: Version, first_day: date, last_day: date
-    ) -> Iterator[tuple[Period, Reading]]:
-        periods = version.energy_in(first_day.month).periods
-        for offset in range((last_day - first_day).days + 1):
-            day = first_day + timedelta(offset)
-            today = periods.on(kind_of_day(day, version.holidays)) if periods else _ONE_PERIOD
-            for half_hour, reading in self._days.get(day, ()):
-                yield today[half_hour], reading
-
     def peak_kw(self) -> Decimal:
         """The highest average load of any half hour."""
         return 2 * max(reading.kwh for reading in self._instants.values())
+
+
+def add_up(readings: Readings, version: Version, first_day: date, last_day: date) -> Use:
+    """The use in some days of one month."""
+    kwh = dict.fromkeys(PERIODS, _ZERO)
+    export_kwh = dict.fromkeys(PERIODS, _ZERO)
+    excess_kvarh = highest_square = _ZERO
+    demand_periods = version.demand.periods if version.demand else PERIODS
+    reactive_periods = version.reactive.periods if version.reactive else ()
+    allowance = version.reactive.above_percent / 100 if version.reactive else _ZERO
+    for period, (_, active, exported, reactive, _) in _by_period(
+        readings, version, first_day, last_day
+    ):
+        kwh[period] += active
+        if exported:
+            export_kwh[period] += exported
+        if period in demand_periods:
+            square = active * active + reactive * reactive if reactive else active * active
+            highest_square = max(highest_square, square)
+        if reactive and period in reactive_periods:
+            excess_kvarh += max(reactive - active * allowance, _ZERO)
+    # kVAh in half an hour, doubled, is that half hour's average kVA.
+    demand_kva = (2 * highest_square.sqrt()).quantize(Decimal("0.01"), ROUND_HALF_UP)
+    return Use(kwh, export_kwh, excess_kvarh, demand_kva)
+
+
+def _by_period(
+    readings: Readings, version: Version, first_day: date, last_day: date
+) -> Iterator[tuple[Period, Reading]]:
+    periods = version.energy_in(first_day.month).periods
+    for offset in range((last_day - first_day).days + 1):
+        day = first_day + timedelta(offset)
+        today = periods.on(kind_of_day(day, version.holidays)) if periods else _ONE_PERIOD
+        for half_hour, reading in readings._days.get(day, ()):
+            yield today[half_hour], reading
 
 
 def _name(reading: Reading) -> str:

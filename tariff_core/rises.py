@@ -4,7 +4,7 @@ from datetime import date
 from decimal import Decimal
 from itertools import pairwise
 
-from tariff_core.model import Tariff, Version
+from tariff_core.model import Tariff, Version, scale_of
 
 
 def price_rises(tariff: Tariff) -> list[date]:
@@ -30,7 +30,7 @@ def _is_dearer(old: Version, new: Version) -> bool:
         step.end_tenths or 0
         for version in both
         for month in range(1, 13)
-        for step in version.scale(month).steps
+        for step in scale_of(version, month).steps
     }
     sizes = {Decimal("Infinity")} | {
         band.up_to_kva or Decimal(0)
@@ -46,7 +46,7 @@ def _prices(version: Version, units: set[int], sizes: set[Decimal]) -> dict[obje
     prices: dict[object, Decimal] = {}
     for month in range(1, 13):
         for tenths in units:
-            for step, _ in version.scale(month).stretches(tenths, 1):
+            for step, _ in scale_of(version, month).stretches(tenths, 1):
                 prices[month, tenths] = step.rate
         if rates := version.energy_in(month).time_of_use:
             prices |= {(month, period): rate for period, rate in rates}

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from tariff_core.amounts import round_half_up, to_cents
 from tariff_core.errors import AmountTooLow, NotPrepaid
-from tariff_core.model import Tariff, Version
+from tariff_core.model import Tariff, Version, scale_of
 from tariff_core.scale import Scale
 
 
@@ -129,7 +129,7 @@ def _terms(position: Position) -> tuple[Version, Scale, int]:
         raise NotPrepaid(tariff.id)
     version = tariff.require_version(position.day)
     free_tenths = version.free.tenths if position.free_due and version.free else 0
-    return version, version.scale(position.day.month, position.drought_stage), free_tenths
+    return version, scale_of(version, position.day.month, position.drought_stage), free_tenths
 
 
 def _deduct(position: Position, version: Version, amount_cents: int) -> tuple[tuple[int, ...], int]:

@@ -7,6 +7,7 @@ from dataclasses import asdict
 import pytest
 
 import sts_sim as sts
+from sts_sim.keys import dkga02_block
 from tests.support.sts import CONTEXT, KEY, OLD_CONTEXT, OTHER_TABLES, VENDING_KEY, key_for
 
 
@@ -24,7 +25,7 @@ def test_the_ciphers_match_their_published_examples(ea, secret, plain, sealed):
 
 def test_dkga02_matches_a_known_key():
     context = sts.KeyContext("00000000000", "123456", 1, 1, 1993, ea=7, dkga=2)
-    assert sts.dkga02_block(context) == (0x0072700000000000 ^ 0x2123456011FFFFFF).to_bytes(8)
+    assert dkga02_block(context) == (0x0072700000000000 ^ 0x2123456011FFFFFF).to_bytes(8)
     assert sts.derive_key(b"\xab" * 8, context).secret.hex() == "e653341f9d5bf36f"
 
 

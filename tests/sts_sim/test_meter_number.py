@@ -3,6 +3,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import sts_sim as sts
+from sts_sim.meter_number import pan
 
 
 def test_the_check_digit_is_luhns():
@@ -10,8 +11,8 @@ def test_the_check_digit_is_luhns():
 
 
 def test_the_pan_depends_on_the_length():
-    assert sts.pan("00000000000") == "600727000000000009"
-    assert sts.pan("0100000000008") == "000001000000000082"
+    assert pan("00000000000") == "600727000000000009"
+    assert pan("0100000000008") == "000001000000000082"
 
 
 @pytest.mark.parametrize("text", ["79927398713", " 79 9273 9871-3\n", "79\u00a09273\u20139871 3"])

@@ -23,11 +23,11 @@ from tariff_core import (
     parse_tariff,
     payment_for,
     price_bill,
-    price_rises,
     price_sale,
     shipped_ids,
     whole_month,
 )
+from tariff_core.rises import price_rises
 from tests.support.tariffs import TWO_BLOCKS, made_up, tariff_text, version_text
 
 TIME_OF_USE = "time_of_use = { peak = 3, standard = 2, off_peak = 1 }\n"

@@ -2,7 +2,8 @@ from datetime import date
 
 import pytest
 
-from tariff_core import parse_tariff, price_rises
+from tariff_core import parse_tariff
+from tariff_core.rises import price_rises
 from tests.support.tariffs import TWO_BLOCKS, tariff_text, version_text
 
 WINTER = '\n[[version.season]]\nname = "winter"\nmonths = [7]\nblocks = [{ rate = 3 }]'

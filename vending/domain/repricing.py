@@ -23,6 +23,7 @@ from tariff_core import (
 )
 from tariff_core.amounts import round_half_up
 from tariff_core.errors import AmountTooLow
+from tariff_core.model import scale_of
 from vending.domain.accounts import (
     MAX_IDLE_MONTHS,
     Account,
@@ -171,7 +172,7 @@ class _Case:
 
     def tenths_per_cent(self) -> Fraction:
         """At the right price of the next unit that is not free."""
-        sale, scale = self._sale, self.version.scale(self._day.month, self._sale.drought_stage)
+        sale, scale = self._sale, scale_of(self.version, self._day.month, self._sale.drought_stage)
         reached = sale.bought_tenths + sale.free_tenths + sale.paid_tenths
         ahead = (s for s in scale.steps if s.end_tenths is None or s.end_tenths > reached)
         return Fraction(scale.parts_per_cent, next(step.price for step in ahead if step.price))
