@@ -8,3 +8,5 @@
 
 Its interface is the `vending gateway` command: no name in this package is public.
 """
+
+__all__: list[str] = []

@@ -3,4 +3,4 @@
 Only this package sees a vending key, and it knows no SQL: callers store what it hands them.
 """
 
-__all__ = ["api_keys", "certificates", "custody", "files"]
+__all__ = ["api_keys", "certificates", "custody", "errors", "files"]

@@ -11,7 +11,7 @@ from pathlib import Path
 
 from vending.errors import Problem
 
-__all__ = ["create_key_file", "read_key_file", "write_private"]
+__all__ = ["create_key_file", "read_key_file", "read_secret_text", "write_private"]
 
 KEY_BYTES = 32
 MAX_FILE_BYTES = 64 * 1024

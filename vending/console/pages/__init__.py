@@ -16,6 +16,8 @@ from vending.console.pages import (
     vendors,
 )
 
+__all__ = ["ROUTES"]
+
 _BACK_OFFICE = today, accounts, tariffs, approvals, vendors, imports, reports, bills
 _PARTS = sign_in, till, meters, *_BACK_OFFICE, demo_meter, demo_phone
 
