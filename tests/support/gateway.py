@@ -120,14 +120,15 @@ class Endpoint:
 
 
 class RunningGateway(Endpoint):
-    def __init__(self, site, store, environment, languages=()):
+    def __init__(self, site, store, environment, languages=(), **connection):
         self._stack = AsyncExitStack()
         environment = {"VENDING_USSD_SECRET": USSD_SECRET, **environment}
-        run(self._start(site, str(store), environment, Languages(languages)))
+        run(self._start(site, str(store), environment, Languages(languages), connection))
 
-    async def _start(self, site, store, environment, languages):
+    async def _start(self, site, store, environment, languages, connection):
         enter = self._stack.enter_async_context
-        client = AsyncClient(site.node.address, KEY, ca=site.folder.ca_file, patience_seconds=0)
+        connection = {"nodes": site.node.address, "ca": site.folder.ca_file, **connection}
+        client = AsyncClient(api_key=KEY, patience_seconds=0, **connection)
         self.database = await enter(opened(store, "shop"))
         setup = await enter(setup_from(environment, languages))
         self.inside = Gateway(await enter(client), self.database, setup)

@@ -50,6 +50,7 @@ class _Client:
         if not addresses:
             raise Problem("No node was named: give at least one, as host:port.")
         self._route = Route(addresses, api_key, timeout_seconds, patience_seconds)
+        self.has_certificate = bool(certificate)
         own = _read_pem(certificate) if certificate else None
         credentials = grpc.ssl_channel_credentials(_read_pem(ca), own, own)
         self._channels = [self._open(address, credentials) for address in addresses]

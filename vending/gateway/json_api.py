@@ -2,6 +2,7 @@
 
 import json
 import re
+from contextlib import suppress
 from functools import lru_cache
 from typing import Any
 
@@ -16,6 +17,7 @@ from vending.refusals import (
     InvalidApiKey,
     InvalidRequest,
     NotFound,
+    NotPermitted,
     Refusal,
     TryAgain,
     Unreachable,
@@ -53,13 +55,24 @@ class JsonApi:
             if name not in METHODS:
                 raise NotFound(f"There is no such call: use one of {', '.join(METHODS)}.")
             message = _parsed(await request.body(), METHODS[name]())
-            response = await getattr(self._client_for(api_key).sales, name)(message)
+            client = self._client_for(api_key)
+            if client.has_certificate:
+                await _check_not_tied(client)
+            response = await getattr(client.sales, name)(message)
         except Unreachable as refusal:  # Its own sentence names the nodes, which are private.
             sentence = "The service is not answering: send the same request again."
             return refused(Unreachable(sentence, **refusal.figures))
         except Refusal as refusal:
             return refused(refusal)
         return JSONResponse(as_document(response), headers=_PRIVATE)
+
+
+async def _check_not_tied(client: AsyncClient) -> None:
+    """A stolen key would otherwise pass the service's check with the gateway's certificate."""
+    with suppress(NotPermitted):  # Staff have no terminal, and only a terminal's key can be tied.
+        standing = await client.sales.GetFloat(sales_pb2.GetFloatRequest())
+        if standing.terminal.certificate_fingerprint:
+            raise InvalidApiKey("This key is tied to a client certificate: call over gRPC.")
 
 
 def refused(refusal: Refusal) -> JSONResponse:

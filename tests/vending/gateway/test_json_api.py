@@ -4,7 +4,9 @@ from tests.support.gateway import KEY, http
 from tests.support.site import api_key, run
 from vending.documents import as_document
 from vending.domain.sales import Sale
+from vending.keys.certificates import fingerprint, issue_client_certificate
 from vending.v1 import sales_pb2
+from vending.v1.vendors_pb2 import UpdateTerminalRequest
 
 
 @pytest.fixture
@@ -39,6 +41,32 @@ def test_a_purchase_is_the_callers_own_and_happens_once(site, call, meter):
     short = call("Purchase", key, json=order | {"request_id": "two"})
     assert refusal(short) == (400, "INSUFFICIENT_FLOAT")
     assert short.json()["error"]["figures"]["available_cents"] == "30000"
+
+
+def test_the_gateway_does_not_lend_its_certificate_to_a_tied_key(site, start, meter, tmp_path):
+    own = tmp_path / "own.pem"
+    own.write_bytes(issue_client_certificate(site.folder.tls, "shop/main"))
+    with site.folder.settings_file.open("a") as settings:
+        settings.write("client_certificate_port = 0\n")
+    limits = {"certificate_fingerprint": fingerprint(own.read_bytes())}
+    site.admin.vendors.UpdateTerminal(
+        UpdateTerminalRequest(vendor="shop", terminal="main", limits=limits)
+    )
+    untied = site.add_vendor("bank", 50000)
+    mutual = site.folder.address(site.add_node().client_certificate_port)
+    gateway = start(nodes=mutual, certificate=own)
+
+    def call(method, key, **body):
+        headers = {"Authorization": f"Bearer {key}"}
+        return http.post(f"{gateway.url}/v1/sales/{method}", headers=headers, json=body)
+
+    order = {"request_id": "one", "meter_number": meter, "amount_cents": 20000}
+    assert refusal(call("Purchase", KEY, **order)) == (401, "INVALID_API_KEY")
+    assert call("Purchase", untied, **order).status_code == 200
+    assert call("ListRefundsDue", api_key("auditor")).status_code == 200
+    gateway.notify(meter, 20000)
+    gateway.settle()
+    assert [sale.vendor for sale in site.every(Sale)] == ["bank", "shop"]
 
 
 def test_every_sales_call_is_there_and_needs_the_callers_key(call, meter):
