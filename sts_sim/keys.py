@@ -139,5 +139,6 @@ def derive_key(
         )
     if context.dkga == 2:
         return DecoderKey(context.ea, _dkga02(vending_key, context), tables)
-    digest = hmac.digest(vending_key, dkga04_message(context), "sha256")
+    # Not hmac.digest, which lets go of the GIL: in a busy server, winning it back costs more.
+    digest = hmac.new(vending_key, dkga04_message(context), "sha256").digest()
     return DecoderKey(context.ea, digest[: DECODER_KEY_BYTES[context.ea]], tables)

@@ -9,6 +9,7 @@ from vending.domain.debts import DESCRIPTIONS
 from vending.domain.sales import Offer, SaleKind
 from vending.domain.tokens import CREDIT_KINDS, Issued, Token
 from vending.money import FULL_INVOICE_ABOVE_CENTS
+from vending.operations import wire
 from vending.store.reader import Reader
 from vending.v1 import receipt_pb2 as pb
 
@@ -18,11 +19,22 @@ _TOKEN_KINDS = {
 }
 
 
-def fill_receipt(
-    receipt: pb.Receipt, db: Reader, kind: SaleKind, customer: Customer, offer: Offer
-) -> None:
+def blank_receipt(db: Reader) -> pb.Receipt:
+    """The supplier and the time, which are the same on every receipt of one transaction."""
+    settings = db.catalogue.settings
+    supplier = pb.Party(
+        name=settings.utility_name, address=settings.utility_address, vat_number=settings.vat_number
+    )
+    return pb.Receipt(
+        supplier=supplier,
+        sale_time=wire.timestamp(db.now.ms),
+        local_time=wire.local_time(db, db.now.ms),
+    )
+
+
+def fill_receipt(receipt: pb.Receipt, kind: SaleKind, customer: Customer, offer: Offer) -> None:
     """All that a quote and a sale have in common. `customer` is as they stood before it."""
-    price, settings, tariff = offer.price, db.catalogue.settings, offer.terms.position.tariff
+    price, tariff = offer.price, offer.terms.position.tariff
     receipt.kind = _SALE_KINDS[kind]
     receipt.meter_number = customer.meter.number
     receipt.amount_cents = price.amount_cents
@@ -33,17 +45,11 @@ def fill_receipt(
     receipt.free_units = format_units(price.free_tenths)
     receipt.paid_units = format_units(price.paid_tenths)
     receipt.refund_units = format_units(offer.refund_tenths)
-    receipt.sale_time.FromMilliseconds(db.now.ms)
-    receipt.local_time = db.now.local.isoformat(" ")[:16]
     receipt.unit = tariff.unit
     receipt.currency = tariff.currency
     receipt.tariff_id = tariff.id
     if offer.terms.version:
         receipt.vat_percent = f"{offer.terms.version.vat_percent:f}"
-    supplier = receipt.supplier
-    supplier.name = settings.utility_name
-    supplier.address = settings.utility_address
-    supplier.vat_number = settings.vat_number
     receipt.customer.name = masked(customer.account.name)
     _add_lines(receipt, customer, offer)
 

@@ -11,11 +11,12 @@ from vending.domain.sales import Decision, Sale, SaleKind
 from vending.domain.tokens import Mint, Token, key_change_notices
 from vending.domain.vendors import commission_cents
 from vending.operations.customers import current, save_account
-from vending.operations.receipts import fill_receipt, name_customer, tokens_to_type
+from vending.operations.receipts import blank_receipt, fill_receipt, name_customer, tokens_to_type
 from vending.operations.requests import Identity, first_answer
 from vending.refusals import InvalidApiKey, Refusal
 from vending.store.customers import held_seller, lock_customers, lock_sellers
 from vending.store.transaction import Transaction
+from vending.v1.receipt_pb2 import Receipt
 from vending.v1.sales_pb2 import PurchaseResponse
 
 
@@ -40,6 +41,7 @@ async def sell_all(tx: Transaction, orders: list[Order], mint: Mint) -> list[byt
     found = await tx.find(Request, [order.identity.key for order in orders], by="key")
     answered = {request.key: request for request in found}
 
+    blank = blank_receipt(tx)
     answers: list[bytes | Refusal] = []
     for order in orders:
         try:
@@ -51,8 +53,12 @@ async def sell_all(tx: Transaction, orders: list[Order], mint: Mint) -> list[byt
         except Refusal as refusal:
             answers.append(refusal)
             continue
-        request = answered[order.identity.key] = _record(tx, order, customer, decision)
-        answers.append(request.answer)
+        sale = _record(tx, order, decision)
+        answer = _response(blank, sale, customer, decision).SerializeToString()
+        _, key, digest = order.identity
+        answered[key] = Request(tx.next_id(Request), key, digest, answer, sale.id)
+        tx.add(answered[key])
+        answers.append(answer)
     return answers
 
 
@@ -70,7 +76,7 @@ def _decide(tx: Transaction, order: Order, customer: Customer, mint: Mint) -> De
             return sales.pay_account(customer, seller, order.amount_cents, catalogue, now)
 
 
-def _record(tx: Transaction, order: Order, customer: Customer, decision: Decision) -> Request:
+def _record(tx: Transaction, order: Order, decision: Decision) -> Sale:
     save_account(tx, decision.account)
     tx.update(decision.meter)
     tx.update(decision.seller.float)
@@ -84,12 +90,7 @@ def _record(tx: Transaction, order: Order, customer: Customer, decision: Decisio
         tx.add(Token(tx.next_id(Token), sale.at_ms, sale.meter_number, sale.id, None, *token))
     for leg in sale_legs(sale, decision.offer.recoveries):
         tx.add(Posting(tx.next_id(Posting), sale.at_ms, sale.id, None, *leg))
-
-    answer = _response(tx, sale, customer, decision).SerializeToString()
-    identity = order.identity
-    request = Request(tx.next_id(Request), identity.key, identity.digest, answer, sale.id)
-    tx.add(request)
-    return request
+    return sale
 
 
 def _sale(tx: Transaction, order: Order, decision: Decision) -> Sale:
@@ -126,14 +127,14 @@ def _sale(tx: Transaction, order: Order, decision: Decision) -> Sale:
 
 
 def _response(
-    tx: Transaction, sale: Sale, customer: Customer, decision: Decision
+    blank: Receipt, sale: Sale, customer: Customer, decision: Decision
 ) -> PurchaseResponse:
     seller = decision.seller
     response = PurchaseResponse(
-        available_cents=seller.available_cents, float_low=seller.float_is_low
+        receipt=blank, available_cents=seller.available_cents, float_low=seller.float_is_low
     )
     receipt = response.receipt
-    fill_receipt(receipt, tx, sale.kind, customer, decision.offer)
+    fill_receipt(receipt, sale.kind, customer, decision.offer)
     name_customer(receipt, customer)
     receipt.receipt_number = serial(sale.id)
     receipt.request_id = sale.request_id

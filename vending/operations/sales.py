@@ -9,7 +9,7 @@ from vending.domain.access import Credential
 from vending.domain.accounts import Customer, masked, meter_number
 from vending.operations import wire
 from vending.operations.customers import find_customer
-from vending.operations.receipts import fill_receipt
+from vending.operations.receipts import blank_receipt, fill_receipt
 from vending.operations.registry import operation
 from vending.operations.requests import identify
 from vending.operations.sale_batch import Order, Repeat
@@ -49,11 +49,12 @@ async def pay_account(
 
 @operation
 async def quote(service: Service, caller: Credential, request: pb.QuoteRequest) -> pb.QuoteResponse:
-    tenths, response = _tenths(request), pb.QuoteResponse()
+    tenths = _tenths(request)
     async with looking_at(service, caller, request.meter_number) as (db, customer):
         offer = sales.offer_for(customer, db.catalogue, db.now, request.amount_cents, tenths)
-        fill_receipt(response.receipt, db, "purchase", customer, offer)
-    return response
+        receipt = blank_receipt(db)
+    fill_receipt(receipt, "purchase", customer, offer)
+    return pb.QuoteResponse(receipt=receipt)
 
 
 @operation

@@ -1,7 +1,7 @@
 """What a running node holds. None of it is a balance, so a node can be killed at any time."""
 
 import asyncio
-import secrets
+import random
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
 from datetime import UTC, datetime
@@ -29,7 +29,8 @@ class Service:
         self.folder = folder
         self.database = database
         self.custody = custody_for(folder)
-        self.mint = Mint(self._decoder_key, secrets.randbits)
+        # A token's random bits only tell like tokens apart, and need not be secret.
+        self.mint = Mint(self._decoder_key, random.Random().getrandbits)
         self.sales = SaleQueue(database, self.mint)
         self.credentials = Credentials(database)
         self.throttle = Throttle()

@@ -8,8 +8,10 @@ from google.protobuf.timestamp_pb2 import Timestamp
 
 from tariff_core import format_units, parse_units
 from vending.domain.journal import parse_serial
+from vending.domain.time import from_ms
 from vending.money import MAX_CENTS, rand
 from vending.refusals import InvalidRequest
+from vending.store.reader import Reader
 
 _PERCENT = re.compile(r"([0-9]{1,3})(?:[.,]([0-9]{1,2}))? ?%?")
 _MONTH = re.compile(r"(19[7-9][0-9]|2[01][0-9]{2})-(0[1-9]|1[0-2])")
@@ -84,3 +86,7 @@ def name(text: str, field: str) -> str:
 
 def timestamp(ms: int | None) -> Timestamp | None:
     return None if ms is None else Timestamp(seconds=ms // 1000, nanos=ms % 1000 * 1_000_000)
+
+
+def local_time(db: Reader, ms: int | None) -> str:
+    return "" if ms is None else f"{from_ms(ms, db.catalogue.settings.zone):%Y-%m-%d %H:%M}"

@@ -1,5 +1,6 @@
 """SQLite, through aiosqlite."""
 
+import json
 import sqlite3
 from collections.abc import Callable, Iterator, Sequence
 from datetime import date
@@ -27,6 +28,7 @@ _PRAGMAS = (
     "synchronous = FULL",
     "fullfsync = ON",  # On macOS, a plain fsync stops at the drive's cache.
     "foreign_keys = ON",
+    "wal_autocheckpoint = 4000",  # The default of 1,000 pages is only three busy commits.
 )
 _UNAVAILABLE = {
     sqlite3.SQLITE_BUSY,
@@ -39,6 +41,11 @@ _UNAVAILABLE = {
     sqlite3.SQLITE_READONLY,
 }
 _DUPLICATE = {sqlite3.SQLITE_CONSTRAINT_PRIMARYKEY, sqlite3.SQLITE_CONSTRAINT_UNIQUE}
+_READERS: dict[type, Callable[[Any], Any]] = {
+    sa.Boolean: bool,
+    sa.Date: date.fromisoformat,
+    sa.LargeBinary: bytes.fromhex,
+}
 
 sqlite3.register_adapter(date, date.isoformat)
 # It changes nothing, but spares sqlite3 a slow search for an adapter at every NULL that it binds.
@@ -46,7 +53,7 @@ sqlite3.register_adapter(type(None), {None: None}.get)
 
 
 class Sqlite:
-    """Writes many rows with one statement: `executemany` would fight for the GIL at each row."""
+    """Reads and writes many rows in one step: sqlite3 has to win the GIL back after every step."""
 
     def __init__(self, connection: aiosqlite.Connection) -> None:
         self._connection = connection
@@ -110,8 +117,13 @@ class Sqlite:
         before, after, readers = _compile(lookup)
         rows: list[Any] = []
         for some in _chunks(keys):
-            rows += await self._run(f"{before}({','.join('?' * len(some))}){after}", some)
-        return [_converted(row, readers) for row in rows] if readers else rows
+            ((text,),) = await self._run(f"{before}({','.join('?' * len(some))}){after}", some)
+            rows += json.loads(text)
+        for position, read in readers:
+            for row in rows:
+                if row[position] is not None:
+                    row[position] = read(row[position])
+        return list(map(tuple, rows))
 
     async def insert(self, table: sa.Table, rows: Sequence[Row]) -> None:
         # OR FAIL spares SQLite a journal for the statement: any failure ends the transaction.
@@ -138,23 +150,19 @@ def _chunks(items: Sequence[Any]) -> Iterator[Sequence[Any]]:
 
 @cache
 def _compile(lookup: Lookup) -> tuple[str, str, _Readers]:
-    select = lookup.select.where(lookup.key.op("IN")(sa.literal_column("<keys>")))
+    """The statement before and after its keys. It gives all the rows as one JSON array."""
+    rows = lookup.select.where(lookup.key.op("IN")(sa.literal_column("<keys>"))).subquery()
+    values: list[sa.ColumnElement[Any]] = []
+    readers: _Readers = []
+    for position, column in enumerate(rows.c):
+        binary = isinstance(column.type, sa.LargeBinary)
+        values.append(sa.case((column.is_not(None), sa.func.hex(column))) if binary else column)
+        if read := _READERS.get(type(column.type)):
+            readers.append((position, read))
+    select = sa.select(sa.func.json_group_array(sa.func.json_array(*values)))
     sql = select.compile(dialect=sqlite.dialect(), compile_kwargs={"literal_binds": True})
     before, after = str(sql).split("<keys>")
-    readers: _Readers = [
-        (position, bool if isinstance(column.type, sa.Boolean) else date.fromisoformat)
-        for position, column in enumerate(select.selected_columns)
-        if isinstance(column.type, sa.Boolean | sa.Date)
-    ]
     return before, after, readers
-
-
-def _converted(row: Row, readers: _Readers) -> Row:
-    values = list(row)
-    for position, read in readers:
-        if values[position] is not None:
-            values[position] = read(values[position])
-    return tuple(values)
 
 
 @cache

@@ -8,11 +8,10 @@ import sqlalchemy as sa
 from vending.domain.access import Credential
 from vending.domain.sales import Sale
 from vending.domain.tills import RefundDue, Shift
-from vending.domain.tokens import Token
 from vending.domain.vendors import Deposit, Vendor
 from vending.store.reader import Connection, R
 from vending.store.schema import shapes
-from vending.store.tables.core import credentials, floats, meters, sales, tokens, vendors
+from vending.store.tables.core import credentials, floats, meters, sales, vendors
 from vending.store.tables.tills import cancellations, deposits, refunds_due, refunds_paid
 
 _CLOCK_SKEW_MS = 24 * 60 * 60 * 1000
@@ -88,11 +87,6 @@ async def under_request_id(
 ) -> R | None:
     select = sa.select(shapes[record].table).filter_by(vendor=vendor, request_id=request_id)
     return next(iter(await db.select(record, select)), None)
-
-
-async def issued_token(db: Connection, meter_number: str, digits: str) -> Token | None:
-    select = sa.select(tokens).filter_by(meter_number=meter_number, digits=digits)
-    return next(iter(await db.select(Token, select)), None)
 
 
 async def takings(db: Connection, shift: Shift, closed_ms: int | None) -> dict[str, Takings]:

@@ -41,7 +41,7 @@ def _newest_first(record: Sale | SupplyChange | Event) -> str:
 def _entry(db: Reader, record: Sale | SupplyChange | Event) -> pb.HistoryEntry:
     zone, entry = db.catalogue.settings.zone, pb.HistoryEntry()
     entry.entry_time.FromMilliseconds(record.at_ms)
-    entry.local_time = f"{from_ms(record.at_ms, zone):%Y-%m-%d %H:%M}"
+    entry.local_time = wire.local_time(db, record.at_ms)
     if isinstance(record, Sale):
         entry.action, entry.actor = record.kind, terminal_id(record.vendor, record.terminal)
         entry.receipt_number, entry.amount_cents = serial(record.id), record.amount_cents

@@ -11,7 +11,6 @@ from vending.operations import wire
 from vending.operations.act import Act
 from vending.operations.customers import save_account
 from vending.operations.engineering.job import Job
-from vending.operations.engineering.views import local_time
 from vending.operations.paging import Page
 from vending.operations.registry import change, query
 from vending.refusals import NothingToConfirm, WrongKindOfSupply
@@ -99,7 +98,7 @@ async def list_unconfirmed_decreases(
             amps=amps[limit.account],
             pending_amps=limit.amps,
             issue_time=wire.timestamp(event.at_ms),
-            local_time=local_time(db, event.at_ms),
+            local_time=wire.local_time(db, event.at_ms),
             issued_by=event.actor,
             reason=event.reason,
             work_order=event.work_order,

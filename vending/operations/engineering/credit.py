@@ -16,7 +16,7 @@ from vending.operations.approvals import Outcome, propose, when_approved
 from vending.operations.customers import find_customer, lock_customer
 from vending.operations.engineering.decoding import token_digits, was_paid_back
 from vending.operations.engineering.job import Job, Reasoned
-from vending.operations.engineering.views import local_time, oldest_first
+from vending.operations.engineering.views import oldest_first
 from vending.operations.registry import change
 from vending.refusals import (
     CreditAlreadyMoved,
@@ -57,7 +57,7 @@ async def propose_transfer(act: Act, request: pb.TransferCreditRequest) -> Appro
     details = _details(
         job,
         request,
-        f"Meter {swap.old_meter} was swapped out at {local_time(act.tx, swap.at_ms)}.",
+        f"Meter {swap.old_meter} was swapped out at {wire.local_time(act.tx, swap.at_ms)}.",
         f"This site has issued it {issued} {job.unit} in all.",
     )
     # By the time of the approval, the old meter may have been in another swap.
@@ -82,7 +82,7 @@ async def replace_token(act: Act, request: pb.ReplaceTokenRequest) -> pb.Replace
         job,
         request,
         f"The lost token was for meter {lost.meter_number} under key {lost.key_name}, "
-        f"at {local_time(act.tx, lost.at_ms)}{receipt}.",
+        f"at {wire.local_time(act.tx, lost.at_ms)}{receipt}.",
         "Only the meter can show that it never took that token.",
     )
     summary = f"Give {_credit(job)} in place of a lost token"

@@ -7,16 +7,11 @@ from vending.domain.accounts import Account, Meter, up_to_date
 from vending.domain.engineering import Fault, Swap, UnconfirmedLimit
 from vending.domain.journal import Event, serial
 from vending.domain.sales import Sale
-from vending.domain.time import from_ms
 from vending.domain.tokens import Token, unconfirmed_key_changes
 from vending.operations import wire
 from vending.operations.receipts import token_message
 from vending.store.reader import Reader
 from vending.v1 import engineering_pb2 as pb
-
-
-def local_time(db: Reader, at_ms: int) -> str:
-    return f"{from_ms(at_ms, db.catalogue.settings.zone):%Y-%m-%d %H:%M}"
 
 
 def oldest_first(swaps: Sequence[Swap]) -> list[Swap]:
@@ -46,7 +41,7 @@ async def token_records(db: Reader, tokens: Sequence[Token]) -> list[pb.TokenRec
         record = pb.TokenRecord(
             token=token_message(token),
             issue_time=wire.timestamp(token.at_ms),
-            local_time=local_time(db, token.at_ms),
+            local_time=wire.local_time(db, token.at_ms),
         )
         if token.sale_id:
             sale = sales[token.sale_id]
@@ -67,7 +62,7 @@ def fault_message(db: Reader, fault: Fault) -> pb.Fault:
         description=fault.description,
         reported_by=fault.reported_by,
         report_time=wire.timestamp(fault.at_ms),
-        local_time=local_time(db, fault.at_ms),
+        local_time=wire.local_time(db, fault.at_ms),
         work_order=fault.work_order,
         closed_by=fault.closed_by,
         close_time=wire.timestamp(fault.closed_ms),

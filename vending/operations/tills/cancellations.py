@@ -13,11 +13,12 @@ from vending.domain.time import from_ms
 from vending.domain.tokens import Token
 from vending.domain.vendors import give_back
 from vending.money import rand
+from vending.operations import wire
 from vending.operations.act import Act
 from vending.operations.approvals import Outcome, propose, when_approved
 from vending.operations.customers import lock_account, save_account
 from vending.operations.registry import change
-from vending.operations.tills.common import local_time, needed
+from vending.operations.tills.common import needed
 from vending.operations.tills.records import find_sale, sale_record
 from vending.refusals import AlreadyCancelled, NothingToCancel, TokenAlreadyReplaced
 from vending.store.customers import held_seller, lock_sellers
@@ -68,7 +69,7 @@ async def _standing_sale(act: Act, request: pb.CancelSaleRequest) -> Sale:
         )
     for earlier in await act.tx.find(Cancellation, [sale.id], by="sale_id"):
         raise AlreadyCancelled(
-            f"Sale {serial(sale.id)} was cancelled on {local_time(act.tx, earlier.at_ms)}: "
+            f"Sale {serial(sale.id)} was cancelled on {wire.local_time(act.tx, earlier.at_ms)}: "
             "nothing more is due."
         )
     paid_ids = [t.id for t in await act.tx.find(Token, [sale.id], by="sale_id") if t.kind == "paid"]
@@ -106,7 +107,7 @@ def _what_to_weigh(tx: Transaction, sale: Sale, record: pb.SaleRecord) -> list[s
     """Whether the customer is likely to have the token, and what cancelling would move."""
     delivered, reversal = record.HasField("delivery_time"), record.HasField("reverse_time")
     lines = [
-        f"Sold by {sale.vendor} at terminal {sale.terminal} on {local_time(tx, sale.at_ms)}.",
+        f"Sold by {sale.vendor} at terminal {sale.terminal} on {wire.local_time(tx, sale.at_ms)}.",
         f"Delivery was {'' if delivered else 'not '}confirmed. Copies printed: {record.copies}.",
         f"The vendor {'tried' if reversal else 'did not try'} to reverse it.",
         f"The float gets back {rand(sale.amount_cents - sale.commission_cents)}.",

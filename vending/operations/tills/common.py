@@ -3,7 +3,6 @@
 from typing import Any, NamedTuple
 
 from vending.domain.access import Credential
-from vending.domain.time import from_ms
 from vending.domain.vendors import Vendor
 from vending.operations import wire
 from vending.refusals import NotFound, NotPermitted
@@ -40,10 +39,6 @@ def needed(text: str, field: str) -> str:
     if not text.strip():
         raise wire.invalid(field, "is needed: give it in a few words")
     return text.strip()
-
-
-def local_time(db: Reader, ms: int | None) -> str:
-    return "" if ms is None else f"{from_ms(ms, db.catalogue.settings.zone):%Y-%m-%d %H:%M}"
 
 
 def changes(before: NamedTuple, after: NamedTuple) -> dict[str, Any]:

@@ -11,7 +11,6 @@ from vending.operations.paging import Page
 from vending.operations.registry import change, query
 from vending.operations.tills.common import (
     find_vendor,
-    local_time,
     needed,
     own_vendor,
     vendor_filter,
@@ -32,7 +31,7 @@ async def record_deposit(act: Act, request: pb.RecordDepositRequest) -> pb.Recor
     if reference and (same := await same_deposit(act.tx, vendor.name, amount_cents, reference)):
         raise DuplicateDeposit(
             f"{rand(amount_cents)} with that reference was recorded on "
-            f"{local_time(act.tx, same.at_ms)}: "
+            f"{wire.local_time(act.tx, same.at_ms)}: "
             "if this is other money, add its date to the reference.",
             deposit_id=serial(same.id),
         )
@@ -168,6 +167,6 @@ def _message(db: Reader, deposit: Deposit) -> pb.Deposit:
         reason=deposit.reason,
         recorded_by=deposit.actor,
         record_time=wire.timestamp(deposit.at_ms),
-        local_time=local_time(db, deposit.at_ms),
+        local_time=wire.local_time(db, deposit.at_ms),
         voids_deposit_id=serial(deposit.voids_id) if deposit.voids_id else "",
     )

@@ -17,9 +17,9 @@ from vending.operations.receipts import token_message, tokens_to_type
 from vending.operations.registry import operation
 from vending.operations.sales import looking_at
 from vending.operations.service import Service
-from vending.operations.tills.common import local_time, needed
+from vending.operations.tills.common import needed
 from vending.refusals import NotTheLastKeyChange
-from vending.store.tills import issued_token
+from vending.store.engineering import find_token
 from vending.v1 import sales_pb2 as pb
 
 
@@ -50,7 +50,7 @@ async def verify_token(
 ) -> pb.VerifyTokenResponse:
     digits = _token_digits(request.digits, "digits")
     async with looking_at(service, caller, request.meter_number) as (db, (_, meter, _)):
-        token = await issued_token(db, meter.number, digits)
+        token = await find_token(db, meter.number, digits)
         if token is None:
             return pb.VerifyTokenResponse(issued=False)
         cancelled = token.sale_id and await db.find(Cancellation, [token.sale_id], by="sale_id")
@@ -60,7 +60,7 @@ async def verify_token(
             issued=True,
             token=token_message(token),
             issue_time=wire.timestamp(token.at_ms),
-            local_time=local_time(db, token.at_ms),
+            local_time=wire.local_time(db, token.at_ms),
             key_changed=not waiting and (token.key_name, token.ti) != (meter.key_name, meter.ti),
             cancelled=bool(cancelled),
         )

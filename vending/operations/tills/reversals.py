@@ -10,7 +10,7 @@ from vending.operations import wire
 from vending.operations.act import Act
 from vending.operations.paging import Page
 from vending.operations.registry import change, query
-from vending.operations.tills.common import local_time, may_see, own_vendor, vendor_filter
+from vending.operations.tills.common import may_see, own_vendor, vendor_filter
 from vending.operations.tills.records import sale_record
 from vending.refusals import AlreadyExists, AlreadyRefunded, NotFound
 from vending.store.reader import Reader
@@ -76,7 +76,7 @@ async def mark_refunded(act: Act, request: pb.MarkRefundedRequest) -> pb.MarkRef
     await tx.driver.take_turn(f"refund {refund.id}")
     if earlier := await _payment_of(tx, refund):
         raise AlreadyRefunded(
-            f"{earlier.actor} marked this as refunded on {local_time(tx, earlier.at_ms)}: "
+            f"{earlier.actor} marked this as refunded on {wire.local_time(tx, earlier.at_ms)}: "
             "do not pay it again."
         )
     paid = RefundPaid(
@@ -148,7 +148,7 @@ def _message(db: Reader, refund: RefundDue, paid: RefundPaid | None) -> pb.Refun
         meter_number=refund.meter_number,
         note=refund.note,
         reverse_time=wire.timestamp(refund.at_ms),
-        local_time=local_time(db, refund.at_ms),
+        local_time=wire.local_time(db, refund.at_ms),
     )
     if paid:
         message.refund_time.FromMilliseconds(paid.at_ms)

@@ -10,7 +10,7 @@ from vending.operations.once import once
 from vending.operations.paging import Page
 from vending.operations.registry import change, operation, query
 from vending.operations.service import Service
-from vending.operations.tills.common import local_time, may_see, own_vendor, vendor_filter
+from vending.operations.tills.common import may_see, own_vendor, vendor_filter
 from vending.refusals import NoShiftOpen, NotFound, ShiftAlreadyOpen
 from vending.store.customers import held_seller, lock_sellers
 from vending.store.reader import Reader
@@ -133,8 +133,8 @@ def _message(db: Reader, shift: Shift, end: ShiftEnd | None, sums: dict[str, Tak
         cashier=shift.cashier,
         open_time=wire.timestamp(shift.at_ms),
         close_time=wire.timestamp(closed_ms),
-        local_open_time=local_time(db, shift.at_ms),
-        local_close_time=local_time(db, closed_ms),
+        local_open_time=wire.local_time(db, shift.at_ms),
+        local_close_time=wire.local_time(db, closed_ms),
         totals=totals,
         counted_cents=end.counted_cents if end else None,
     )
