@@ -76,7 +76,7 @@ async def _verify_offline(request: pb.VerifyAuditRequest) -> pb.VerifyAuditRespo
 
 
 def _describe(result: pb.VerifyAuditResponse, *, against_head: bool) -> str:
-    checked = f"{result.rows:,} rows in {result.links:,} transactions"
+    checked = f"{result.row_count:,} rows in {result.link_count:,} transactions"
     if result.clean:
         reach = " Nothing was cut off before the head." if against_head else ""
         return f"The audit is clean: {checked} are as written, and the books agree.{reach}"

@@ -62,8 +62,8 @@ def bill(
     hours: Annotated[
         str, _option("--hours", "N", "If unmetered: hours lit in the month.", _LIGHTS)
     ] = "",
-    first_day: Annotated[str, _option("--from", "DATE", "The first day.", _PART)] = "",
-    last_day: Annotated[str, _option("--to", "DATE", "The last day.", _PART)] = "",
+    from_date: Annotated[str, _option("--from", "DATE", "The first day.", _PART)] = "",
+    to_date: Annotated[str, _option("--to", "DATE", "The last day.", _PART)] = "",
     time_zone: offline.TimeZone = offline.DEFAULT_ZONE,
     maps: use_options.Maps = None,
     sheet: use_options.Sheet = None,
@@ -88,8 +88,8 @@ def bill(
         no_free_units=not free_units,
         drought_stage=drought_stage,
         allow_gaps=allow_gaps,
-        first_day=first_day,
-        last_day=last_day,
+        from_date=from_date,
+        to_date=to_date,
     )
     with offline.pricing():
         tariff = find_tariff(tariff_name)
@@ -113,7 +113,7 @@ def _text(priced: pb.Bill) -> str:
     ]
     rows.append(("Total", "", "", "", rand(priced.total_cents, priced.currency)))
     parts = [
-        f"{priced.tariff_name}, {priced.first_day} to {priced.last_day}",
+        f"{priced.tariff_name}, {priced.from_date} to {priced.to_date}",
         table(["", ">Quantity", "", ">Rate", ">Amount"], rows),
         "\n".join(priced.notices),
     ]

@@ -88,8 +88,8 @@ def _preview(asked: pb.Correction) -> None:
     with connect() as client:
         parts = client.books.PreviewCorrection(pb.PreviewCorrectionRequest(correction=asked))
         result = _gather(parts, pb.PreviewCorrectionResponse())
-    lines = [_accounts(result), totals_in_words(result.totals), *result.notes]
-    if result.totals.accounts:
+    lines = [_accounts(result), totals_in_words(result.totals), *result.notices]
+    if result.totals.account_count:
         second = ", and have a second person approve it" if result.needs_approval else ""
         lines.append(f"This was a dry run. To do it, add --apply{second}.")
     show(result, "\n".join(filter(None, lines)))
@@ -124,7 +124,13 @@ def _gather(parts: Iterable[Part], result: Part) -> Part:
 
 def _accounts(result: Part) -> str:
     rows = [
-        (a.account, a.sales, rand(a.undercharged_cents), rand(a.overcharged_cents), a.refund_units)
+        (
+            a.account,
+            a.sale_count,
+            rand(a.undercharged_cents),
+            rand(a.overcharged_cents),
+            a.refund_units,
+        )
         for a in result.accounts[:_ACCOUNTS_SHOWN]
     ]
     headings = ["Account", ">Sales", ">Undercharged", ">Overcharged", ">Refund units"]

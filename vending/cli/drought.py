@@ -22,7 +22,7 @@ def set_stage(
         list[str] | None,
         typer.Argument(metavar="TARIFF", help="By default, all that have drought stages."),
     ] = None,
-    first_day: Annotated[str, typer.Option("--from", metavar="DATE", help="If not today.")] = "",
+    from_date: Annotated[str, typer.Option("--from", metavar="DATE", help="If not today.")] = "",
     reason: Annotated[str, typer.Option(help="Such as the council's notice.")] = "",
     request_id: RequestId = "",
 ) -> None:
@@ -31,7 +31,7 @@ def set_stage(
         request_id=request_id,
         tariff_ids=tariff_ids,
         stage=stage,
-        first_day=first_day and values.day(first_day).isoformat(),
+        from_date=from_date and values.day(from_date).isoformat(),
         reason=reason,
     )
     with connect() as client:
@@ -48,5 +48,5 @@ def list_stages() -> None:
 
 
 def _table(stages: Iterable[pb.DroughtStage]) -> str:
-    rows = sorted((each.tariff_id, each.first_day, str(each.stage or "none")) for each in stages)
+    rows = sorted((each.tariff_id, each.from_date, str(each.stage or "none")) for each in stages)
     return table(["Tariff", "From", "Stage"], rows)

@@ -48,7 +48,7 @@ def month_end(
             f"Run: vending month-end --month {before:%Y-%m}"
         )
     if moves:
-        rows = [(move.account, move.tariff_id, move.starts_on, move.why) for move in moves]
+        rows = [(move.account, move.tariff_id, move.starts_on, move.reason) for move in moves]
         lines += ["", table(["Account", "Moves to", "On", "Why"], rows)]
     show(totals, "\n".join(lines))
 

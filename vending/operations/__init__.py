@@ -2,3 +2,5 @@
 
 A function marked `@query`, `@change` or `@operation` answers the RPC of the same name.
 """
+
+__all__: list[str] = []

@@ -34,8 +34,8 @@ def month_start(text: str) -> date:
 def days_billed(request: pb.PriceBillRequest) -> Days:
     month = whole_month(month_start(request.month))
     try:
-        first = date.fromisoformat(request.first_day or str(month.first))
-        last = date.fromisoformat(request.last_day or str(month.last))
+        first = date.fromisoformat(request.from_date or str(month.first))
+        last = date.fromisoformat(request.to_date or str(month.last))
         if month.first <= first <= last <= month.last:
             return Days(first, last)
     except ValueError:
@@ -98,8 +98,8 @@ def _message(bill: Bill, notes: tuple[str, ...]) -> pb.Bill:
     return pb.Bill(
         tariff_id=bill.tariff.id,
         tariff_name=bill.tariff.name,
-        first_day=bill.days.first.isoformat(),
-        last_day=bill.days.last.isoformat(),
+        from_date=bill.days.first.isoformat(),
+        to_date=bill.days.last.isoformat(),
         currency=bill.tariff.currency,
         lines=[
             pb.BillLine(

@@ -25,9 +25,9 @@ def summary(asked: pb.Correction) -> str:
 
 
 def totals_in_words(totals: pb.CorrectionTotals) -> str:
-    if not totals.accounts:
+    if not totals.account_count:
         return "There is nothing to correct."
-    words = [f"Accounts: {totals.accounts:,}. Sales: {totals.sales:,}."]
+    words = [f"Accounts: {totals.account_count:,}. Sales: {totals.sale_count:,}."]
     if totals.undercharged_cents:
         words.append(f"Undercharged: {rand(totals.undercharged_cents)}, recovered as debt.")
     if totals.overcharged_cents:

@@ -1,1 +1,3 @@
 """The database. Only this package knows SQL."""
+
+__all__: list[str] = []

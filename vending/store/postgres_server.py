@@ -23,7 +23,7 @@ _DURABLE = (
 )
 
 
-class Session(asyncpg.Connection):  # type: ignore[type-arg]
+class Session(asyncpg.Connection):
     server: "Server"
 
     async def watched(self, statement: Awaitable[T]) -> T:

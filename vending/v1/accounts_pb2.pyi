@@ -926,14 +926,14 @@ class PolicyMove(_message.Message):
     ACCOUNT_FIELD_NUMBER: _builtins.int
     TARIFF_ID_FIELD_NUMBER: _builtins.int
     STARTS_ON_FIELD_NUMBER: _builtins.int
-    WHY_FIELD_NUMBER: _builtins.int
+    REASON_FIELD_NUMBER: _builtins.int
     account: _builtins.str
     """The account's number."""
     tariff_id: _builtins.str
     """The tariff that it moves to."""
     starts_on: _builtins.str
     """As "2026-07-01"."""
-    why: _builtins.str
+    reason: _builtins.str
     """In a few words."""
     def __init__(
         self,
@@ -941,11 +941,11 @@ class PolicyMove(_message.Message):
         account: _builtins.str = ...,
         tariff_id: _builtins.str = ...,
         starts_on: _builtins.str = ...,
-        why: _builtins.str = ...,
+        reason: _builtins.str = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["account", b"account", "starts_on", b"starts_on", "tariff_id", b"tariff_id", "why", b"why"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["account", b"account", "reason", b"reason", "starts_on", b"starts_on", "tariff_id", b"tariff_id"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 

@@ -462,13 +462,13 @@ class AccountCorrection(_message.Message):
     DESCRIPTOR: _descriptor.Descriptor
 
     ACCOUNT_FIELD_NUMBER: _builtins.int
-    SALES_FIELD_NUMBER: _builtins.int
+    SALE_COUNT_FIELD_NUMBER: _builtins.int
     UNDERCHARGED_CENTS_FIELD_NUMBER: _builtins.int
     OVERCHARGED_CENTS_FIELD_NUMBER: _builtins.int
     REFUND_UNITS_FIELD_NUMBER: _builtins.int
     account: _builtins.str
     """The account's number."""
-    sales: _builtins.int
+    sale_count: _builtins.int
     """How many of its sales are repriced."""
     undercharged_cents: _builtins.int
     """Cents with VAT that become a debt."""
@@ -480,14 +480,14 @@ class AccountCorrection(_message.Message):
         self,
         *,
         account: _builtins.str = ...,
-        sales: _builtins.int = ...,
+        sale_count: _builtins.int = ...,
         undercharged_cents: _builtins.int = ...,
         overcharged_cents: _builtins.int = ...,
         refund_units: _builtins.str = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["account", b"account", "overcharged_cents", b"overcharged_cents", "refund_units", b"refund_units", "sales", b"sales", "undercharged_cents", b"undercharged_cents"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["account", b"account", "overcharged_cents", b"overcharged_cents", "refund_units", b"refund_units", "sale_count", b"sale_count", "undercharged_cents", b"undercharged_cents"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -499,14 +499,14 @@ class CorrectionTotals(_message.Message):
 
     DESCRIPTOR: _descriptor.Descriptor
 
-    ACCOUNTS_FIELD_NUMBER: _builtins.int
-    SALES_FIELD_NUMBER: _builtins.int
+    ACCOUNT_COUNT_FIELD_NUMBER: _builtins.int
+    SALE_COUNT_FIELD_NUMBER: _builtins.int
     UNDERCHARGED_CENTS_FIELD_NUMBER: _builtins.int
     OVERCHARGED_CENTS_FIELD_NUMBER: _builtins.int
     REFUND_UNITS_FIELD_NUMBER: _builtins.int
-    accounts: _builtins.int
+    account_count: _builtins.int
     """How many accounts change."""
-    sales: _builtins.int
+    sale_count: _builtins.int
     """How many sales are repriced."""
     undercharged_cents: _builtins.int
     """Cents with VAT that become debts."""
@@ -517,15 +517,15 @@ class CorrectionTotals(_message.Message):
     def __init__(
         self,
         *,
-        accounts: _builtins.int = ...,
-        sales: _builtins.int = ...,
+        account_count: _builtins.int = ...,
+        sale_count: _builtins.int = ...,
         undercharged_cents: _builtins.int = ...,
         overcharged_cents: _builtins.int = ...,
         refund_units: _builtins.str = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["accounts", b"accounts", "overcharged_cents", b"overcharged_cents", "refund_units", b"refund_units", "sales", b"sales", "undercharged_cents", b"undercharged_cents"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["account_count", b"account_count", "overcharged_cents", b"overcharged_cents", "refund_units", b"refund_units", "sale_count", b"sale_count", "undercharged_cents", b"undercharged_cents"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -564,7 +564,7 @@ class PreviewCorrectionResponse(_message.Message):
     ACCOUNTS_FIELD_NUMBER: _builtins.int
     TOTALS_FIELD_NUMBER: _builtins.int
     NEEDS_APPROVAL_FIELD_NUMBER: _builtins.int
-    NOTES_FIELD_NUMBER: _builtins.int
+    NOTICES_FIELD_NUMBER: _builtins.int
     needs_approval: _builtins.bool
     """Whether applying it would wait for a second person."""
     @_builtins.property
@@ -576,7 +576,7 @@ class PreviewCorrectionResponse(_message.Message):
         """Of all the parts."""
 
     @_builtins.property
-    def notes(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
+    def notices(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
         """Sentences about sales that are left alone, such as those past a look-back limit."""
 
     def __init__(
@@ -585,11 +585,11 @@ class PreviewCorrectionResponse(_message.Message):
         accounts: _abc.Iterable[Global___AccountCorrection] | None = ...,
         totals: Global___CorrectionTotals | None = ...,
         needs_approval: _builtins.bool = ...,
-        notes: _abc.Iterable[_builtins.str] | None = ...,
+        notices: _abc.Iterable[_builtins.str] | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["totals", b"totals"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["accounts", b"accounts", "needs_approval", b"needs_approval", "notes", b"notes", "totals", b"totals"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["accounts", b"accounts", "needs_approval", b"needs_approval", "notices", b"notices", "totals", b"totals"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -762,24 +762,24 @@ Global___VerifyAuditRequest: _TypeAlias = VerifyAuditRequest  # noqa: Y015
 
 @_typing.final
 class VerifyAuditResponse(_message.Message):
-    """An audit so far. The last part has `done`, and only it has the findings."""
+    """An audit so far. The last part has `finished`, and only it has the findings."""
 
     DESCRIPTOR: _descriptor.Descriptor
 
-    LINKS_FIELD_NUMBER: _builtins.int
-    ROWS_FIELD_NUMBER: _builtins.int
-    DONE_FIELD_NUMBER: _builtins.int
+    LINK_COUNT_FIELD_NUMBER: _builtins.int
+    ROW_COUNT_FIELD_NUMBER: _builtins.int
+    FINISHED_FIELD_NUMBER: _builtins.int
     CLEAN_FIELD_NUMBER: _builtins.int
     FINDINGS_FIELD_NUMBER: _builtins.int
     MORE_FINDINGS_FIELD_NUMBER: _builtins.int
-    links: _builtins.int
+    link_count: _builtins.int
     """How many transactions have been checked."""
-    rows: _builtins.int
+    row_count: _builtins.int
     """How many rows have been checked."""
-    done: _builtins.bool
+    finished: _builtins.bool
     """Whether every check has run."""
     clean: _builtins.bool
-    """Done, with no findings."""
+    """Finished, with no findings."""
     more_findings: _builtins.bool
     """Some check found more than it lists."""
     @_builtins.property
@@ -789,16 +789,16 @@ class VerifyAuditResponse(_message.Message):
     def __init__(
         self,
         *,
-        links: _builtins.int = ...,
-        rows: _builtins.int = ...,
-        done: _builtins.bool = ...,
+        link_count: _builtins.int = ...,
+        row_count: _builtins.int = ...,
+        finished: _builtins.bool = ...,
         clean: _builtins.bool = ...,
         findings: _abc.Iterable[Global___AuditFinding] | None = ...,
         more_findings: _builtins.bool = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["clean", b"clean", "done", b"done", "findings", b"findings", "links", b"links", "more_findings", b"more_findings", "rows", b"rows"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["clean", b"clean", "findings", b"findings", "finished", b"finished", "link_count", b"link_count", "more_findings", b"more_findings", "row_count", b"row_count"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 

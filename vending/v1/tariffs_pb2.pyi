@@ -733,8 +733,8 @@ class PriceBillRequest(_message.Message):
     NO_FREE_UNITS_FIELD_NUMBER: _builtins.int
     DROUGHT_STAGE_FIELD_NUMBER: _builtins.int
     ALLOW_GAPS_FIELD_NUMBER: _builtins.int
-    FIRST_DAY_FIELD_NUMBER: _builtins.int
-    LAST_DAY_FIELD_NUMBER: _builtins.int
+    FROM_DATE_FIELD_NUMBER: _builtins.int
+    TO_DATE_FIELD_NUMBER: _builtins.int
     tariff_id: _builtins.str
     """A loaded tariff, or else one that ships with the product."""
     month: _builtins.str
@@ -767,9 +767,9 @@ class PriceBillRequest(_message.Message):
     """0 to 9; unset for the site's stage on the first day."""
     allow_gaps: _builtins.bool
     """Bill missing half hours as nothing, and name them, instead of refusing."""
-    first_day: _builtins.str
+    from_date: _builtins.str
     """A day of the month; empty for its first."""
-    last_day: _builtins.str
+    to_date: _builtins.str
     """A day of the month; empty for its last."""
     @_builtins.property
     def readings(self) -> Global___ReadingsFile:
@@ -800,12 +800,12 @@ class PriceBillRequest(_message.Message):
         no_free_units: _builtins.bool = ...,
         drought_stage: _builtins.int | None = ...,
         allow_gaps: _builtins.bool = ...,
-        first_day: _builtins.str = ...,
-        last_day: _builtins.str = ...,
+        from_date: _builtins.str = ...,
+        to_date: _builtins.str = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["_drought_stage", b"_drought_stage", "_lights", b"_lights", "drought_stage", b"drought_stage", "lights", b"lights", "readings", b"readings", "units", b"units", "use", b"use"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_drought_stage", b"_drought_stage", "_lights", b"_lights", "allow_gaps", b"allow_gaps", "amps", b"amps", "drought_stage", b"drought_stage", "earlier_demand_kva", b"earlier_demand_kva", "fee_ids", b"fee_ids", "first_day", b"first_day", "geysers", b"geysers", "hours", b"hours", "installed_kva", b"installed_kva", "lamp_watts", b"lamp_watts", "last_day", b"last_day", "lights", b"lights", "metered_at_low_voltage", b"metered_at_low_voltage", "month", b"month", "no_free_units", b"no_free_units", "notified_kva", b"notified_kva", "phases", b"phases", "readings", b"readings", "tariff_id", b"tariff_id", "units", b"units", "use", b"use"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_drought_stage", b"_drought_stage", "_lights", b"_lights", "allow_gaps", b"allow_gaps", "amps", b"amps", "drought_stage", b"drought_stage", "earlier_demand_kva", b"earlier_demand_kva", "fee_ids", b"fee_ids", "from_date", b"from_date", "geysers", b"geysers", "hours", b"hours", "installed_kva", b"installed_kva", "lamp_watts", b"lamp_watts", "lights", b"lights", "metered_at_low_voltage", b"metered_at_low_voltage", "month", b"month", "no_free_units", b"no_free_units", "notified_kva", b"notified_kva", "phases", b"phases", "readings", b"readings", "tariff_id", b"tariff_id", "to_date", b"to_date", "units", b"units", "use", b"use"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__drought_stage: _TypeAlias = _typing.Literal["drought_stage"]  # noqa: Y015
     _WhichOneofArgType__drought_stage: _TypeAlias = _typing.Literal["_drought_stage", b"_drought_stage"]  # noqa: Y015
@@ -854,8 +854,8 @@ class Bill(_message.Message):
 
     TARIFF_ID_FIELD_NUMBER: _builtins.int
     TARIFF_NAME_FIELD_NUMBER: _builtins.int
-    FIRST_DAY_FIELD_NUMBER: _builtins.int
-    LAST_DAY_FIELD_NUMBER: _builtins.int
+    FROM_DATE_FIELD_NUMBER: _builtins.int
+    TO_DATE_FIELD_NUMBER: _builtins.int
     CURRENCY_FIELD_NUMBER: _builtins.int
     LINES_FIELD_NUMBER: _builtins.int
     VAT_CENTS_FIELD_NUMBER: _builtins.int
@@ -865,9 +865,9 @@ class Bill(_message.Message):
     """At most 64 characters."""
     tariff_name: _builtins.str
     """At most 200 characters."""
-    first_day: _builtins.str
+    from_date: _builtins.str
     """The first day billed."""
-    last_day: _builtins.str
+    to_date: _builtins.str
     """The last day billed."""
     currency: _builtins.str
     """ISO 4217 code, such as "ZAR"."""
@@ -888,8 +888,8 @@ class Bill(_message.Message):
         *,
         tariff_id: _builtins.str = ...,
         tariff_name: _builtins.str = ...,
-        first_day: _builtins.str = ...,
-        last_day: _builtins.str = ...,
+        from_date: _builtins.str = ...,
+        to_date: _builtins.str = ...,
         currency: _builtins.str = ...,
         lines: _abc.Iterable[Global___BillLine] | None = ...,
         vat_cents: _builtins.int = ...,
@@ -898,7 +898,7 @@ class Bill(_message.Message):
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["currency", b"currency", "first_day", b"first_day", "last_day", b"last_day", "lines", b"lines", "notices", b"notices", "tariff_id", b"tariff_id", "tariff_name", b"tariff_name", "total_cents", b"total_cents", "vat_cents", b"vat_cents"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["currency", b"currency", "from_date", b"from_date", "lines", b"lines", "notices", b"notices", "tariff_id", b"tariff_id", "tariff_name", b"tariff_name", "to_date", b"to_date", "total_cents", b"total_cents", "vat_cents", b"vat_cents"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -953,11 +953,11 @@ class DroughtStage(_message.Message):
     DESCRIPTOR: _descriptor.Descriptor
 
     TARIFF_ID_FIELD_NUMBER: _builtins.int
-    FIRST_DAY_FIELD_NUMBER: _builtins.int
+    FROM_DATE_FIELD_NUMBER: _builtins.int
     STAGE_FIELD_NUMBER: _builtins.int
     tariff_id: _builtins.str
     """At most 64 characters."""
-    first_day: _builtins.str
+    from_date: _builtins.str
     """It holds from 00:00 on this day."""
     stage: _builtins.int
     """1 to 9, or 0 for no drought."""
@@ -965,12 +965,12 @@ class DroughtStage(_message.Message):
         self,
         *,
         tariff_id: _builtins.str = ...,
-        first_day: _builtins.str = ...,
+        from_date: _builtins.str = ...,
         stage: _builtins.int = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["first_day", b"first_day", "stage", b"stage", "tariff_id", b"tariff_id"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["from_date", b"from_date", "stage", b"stage", "tariff_id", b"tariff_id"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -985,13 +985,13 @@ class SetDroughtStageRequest(_message.Message):
     REQUEST_ID_FIELD_NUMBER: _builtins.int
     TARIFF_IDS_FIELD_NUMBER: _builtins.int
     STAGE_FIELD_NUMBER: _builtins.int
-    FIRST_DAY_FIELD_NUMBER: _builtins.int
+    FROM_DATE_FIELD_NUMBER: _builtins.int
     REASON_FIELD_NUMBER: _builtins.int
     request_id: _builtins.str
     """Unique per operator: 1 to 128 characters."""
     stage: _builtins.int
     """One that each tariff lists, or 0 to end the drought."""
-    first_day: _builtins.str
+    from_date: _builtins.str
     """Empty for today. Sales already made keep their price."""
     reason: _builtins.str
     """For the audit trail, such as the council's notice: at most 200 characters; may be empty."""
@@ -1005,12 +1005,12 @@ class SetDroughtStageRequest(_message.Message):
         request_id: _builtins.str = ...,
         tariff_ids: _abc.Iterable[_builtins.str] | None = ...,
         stage: _builtins.int = ...,
-        first_day: _builtins.str = ...,
+        from_date: _builtins.str = ...,
         reason: _builtins.str = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["first_day", b"first_day", "reason", b"reason", "request_id", b"request_id", "stage", b"stage", "tariff_ids", b"tariff_ids"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["from_date", b"from_date", "reason", b"reason", "request_id", b"request_id", "stage", b"stage", "tariff_ids", b"tariff_ids"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 

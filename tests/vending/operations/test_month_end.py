@@ -104,7 +104,7 @@ def test_a_tariff_can_need_an_affidavit_and_a_low_average(site, cli):
 
     moves = cli("month-end", "--json").json["moves"]
 
-    assert [(move["account"], move["starts_on"], move["why"]) for move in moves] == [
+    assert [(move["account"], move["starts_on"], move["reason"]) for move in moves] == [
         ("heavy", "2026-11-02", "an average of 400.0 units over 4 months"),
         ("lapsed", "2026-11-02", "no affidavit from the last year"),
     ]

@@ -1,1 +1,3 @@
 """The back office's work on accounts."""
+
+__all__: list[str] = []

@@ -188,7 +188,7 @@ def _progress(
             tariff_id, day, why = move
             moves.append(
                 pb.PolicyMove(
-                    account=account.number, tariff_id=tariff_id, starts_on=str(day), why=why
+                    account=account.number, tariff_id=tariff_id, starts_on=str(day), reason=why
                 )
             )
     totals.move_count += len(moves)

@@ -1,1 +1,3 @@
 """Reports, corrections and the audit."""
+
+__all__: list[str] = []

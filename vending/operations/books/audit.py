@@ -30,7 +30,7 @@ async def verify_audit(
     async with long_read(service), aclosing(verifying(service.database, audit, heads)) as steps:
         async for _ in steps:
             if monotonic() - told_at >= _PROGRESS_SECONDS:
-                yield pb.VerifyAuditResponse(links=audit.links, rows=audit.rows)
+                yield pb.VerifyAuditResponse(link_count=audit.links, row_count=audit.rows)
                 told_at = monotonic()
     yield _message(audit)
 
@@ -65,9 +65,9 @@ def _read_heads(heads: Iterable[pb.ChainHead]) -> list[tuple[int, bytes]]:
 
 def _message(audit: Audit) -> pb.VerifyAuditResponse:
     return pb.VerifyAuditResponse(
-        links=audit.links,
-        rows=audit.rows,
-        done=True,
+        link_count=audit.links,
+        row_count=audit.rows,
+        finished=True,
         clean=not audit.findings,
         findings=[pb.AuditFinding(**finding._asdict()) for finding in audit.findings],
         more_findings=audit.more_findings,

@@ -48,7 +48,7 @@ class _Tally:
     def needs_approval(self) -> bool:
         # Even the tariff as it stands may be one person's work: a cheap version with a past date.
         totals = self.totals
-        return totals.accounts > 0 and (self._plan.named or totals.overcharged_cents > 0)
+        return totals.account_count > 0 and (self._plan.named or totals.overcharged_cents > 0)
 
     @property
     def notes(self) -> list[str]:
@@ -72,7 +72,7 @@ async def preview_correction(
         if changed := _changed(page):
             yield pb.PreviewCorrectionResponse(accounts=changed)
     yield pb.PreviewCorrectionResponse(
-        totals=tally.totals, needs_approval=tally.needs_approval, notes=tally.notes
+        totals=tally.totals, needs_approval=tally.needs_approval, notices=tally.notes
     )
 
 
@@ -150,7 +150,7 @@ async def _accounts(service: Service, asked: pb.Correction, plan: Plan) -> Async
 async def _start(
     message: pb.CorrectionPlan, tally: _Tally, act: Act, _: pb.ApplyCorrectionRequest
 ) -> pb.ApplyCorrectionResponse:
-    if not tally.totals.accounts:
+    if not tally.totals.account_count:
         return pb.ApplyCorrectionResponse(totals=tally.totals)
     if tally.needs_approval:
         approval = propose(
@@ -211,7 +211,7 @@ def _changed(page: Sequence[Repriced]) -> list[pb.AccountCorrection]:
     return [
         pb.AccountCorrection(
             account=one.account,
-            sales=len(one.sale_cents),
+            sale_count=len(one.sale_cents),
             undercharged_cents=_sides(one)[0],
             overcharged_cents=_sides(one)[1],
             refund_units=format_units(one.refund_tenths),
@@ -224,8 +224,8 @@ def _changed(page: Sequence[Repriced]) -> list[pb.AccountCorrection]:
 def _totals(sums: Sequence[int]) -> pb.CorrectionTotals:
     accounts, sales, undercharged_cents, overcharged_cents, refund_tenths = sums
     return pb.CorrectionTotals(
-        accounts=accounts,
-        sales=sales,
+        account_count=accounts,
+        sale_count=sales,
         undercharged_cents=undercharged_cents,
         overcharged_cents=overcharged_cents,
         refund_units=format_units(refund_tenths),

@@ -1,1 +1,3 @@
 """A technician's work on meters."""
+
+__all__: list[str] = []

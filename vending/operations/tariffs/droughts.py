@@ -22,7 +22,7 @@ async def set_drought_stage(
     act: Act, request: pb.SetDroughtStageRequest
 ) -> pb.SetDroughtStageResponse:
     tx, catalogue = act.tx, act.tx.catalogue
-    day = wire.day(request.first_day, "first_day") if request.first_day else tx.now.day
+    day = wire.day(request.from_date, "from_date") if request.from_date else tx.now.day
     response = pb.SetDroughtStageResponse()
     for tariff_id in dict.fromkeys(request.tariff_ids or _with_stages(tx, day)):
         with pricing():
@@ -36,7 +36,7 @@ async def set_drought_stage(
             tariff_id,
             reason=request.reason,
             stage=drought.stage,
-            first_day=day,
+            from_date=day,
         )
         response.stages.append(_message(drought))
         response.warnings.extend(_later_changes(own, day))
@@ -76,5 +76,5 @@ async def list_drought_stages(
 
 def _message(drought: Drought) -> pb.DroughtStage:
     return pb.DroughtStage(
-        tariff_id=drought.tariff_id, first_day=drought.starts_on.isoformat(), stage=drought.stage
+        tariff_id=drought.tariff_id, from_date=drought.starts_on.isoformat(), stage=drought.stage
     )

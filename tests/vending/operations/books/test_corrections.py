@@ -101,7 +101,7 @@ def test_sales_that_were_priced_rightly_are_left_alone_despite_rounding(sqlite_s
         meter = customer(site, tariff, tariff)
         for cents in (1_237, 99_999, 54_321):
             site.buy(meter, cents)
-        assert preview(site, tariff_id=tariff).totals.accounts == 0
+        assert preview(site, tariff_id=tariff).totals.account_count == 0
     # The same prices from another day are not the same version.
     site.buy(customer(site), 1_237)
     site.load_tariffs(flat_tariff(("2026-07-01", 2)))
@@ -154,7 +154,7 @@ def test_an_interrupted_correction_is_finished_by_the_same_request(site, monkeyp
     assert owed(site) == [11_500] * 2
 
     finished = apply_correction(site, "r", tariff_id="flat")
-    assert (finished.correction_number, finished.totals.accounts) == (1, 5)
+    assert (finished.correction_number, finished.totals.account_count) == (1, 5)
     assert apply_correction(site, "r", tariff_id="flat") == finished
     assert owed(site) == [11_500] * 5
     with pytest.raises(refusals.RequestIdReused):
@@ -178,9 +178,9 @@ def test_each_look_back_limit_holds_to_the_day(sqlite_site, rate, today, tamperi
     site.load_tariffs(flat_tariff(("2026-07-01", rate)))
     site.clock.set(today)
     dry = preview(site, account="A", tampering=tampering)
-    assert (dry.totals.sales, len(dry.notes)) == ((1, 0) if corrected else (0, 1))
+    assert (dry.totals.sale_count, len(dry.notices)) == ((1, 0) if corrected else (0, 1))
     site.configure(refund_months=120, recovery_months=120, tamper_recovery_months=120)
-    assert preview(site, account="A", tampering=tampering).totals.sales == 1
+    assert preview(site, account="A", tampering=tampering).totals.sale_count == 1
 
 
 def test_nobody_gives_credit_alone_whichever_way_the_cheap_prices_come(sqlite_site):
@@ -221,7 +221,7 @@ def test_a_later_correction_cancels_the_debt_first_and_an_earlier_one_cannot_und
     assert (owed(site), refund_tenths(site), balances(site)["vat"]) == ([0], 1_000, -3_000)
 
     apply_correction(site, number=1)
-    assert "named prices" in preview(site, tariff_id="flat").notes[0]
+    assert "named prices" in preview(site, tariff_id="flat").notices[0]
     correct(site, tariff_id="flat")
     assert len(site.every(Adjustment)) == 2
     assert findings(site) == []
@@ -232,7 +232,7 @@ def test_an_undercharge_that_has_turned_into_a_refund_waits_for_approval(sqlite_
     site.buy(customer(site), 23_000)
     site.load_tariffs(flat_tariff(CHEAPER))
     monkeypatch.setattr(corrections._Tally, "needs_approval", False)
-    assert apply_correction(site, account="A").totals.accounts == 0
+    assert apply_correction(site, account="A").totals.account_count == 0
     assert refund_tenths(site) == 0
 
 
@@ -269,7 +269,7 @@ def test_free_units_that_were_missed_come_back_and_undue_ones_are_charged(sqlite
     assert preview(site, account="A", right_tariff_id="free").totals.refund_units == "50.0"
     assert preview(site, account="B", right_tariff_id="flat").totals.undercharged_cents == 11_500
     site.configure(free_units_max_amps=10)
-    assert preview(site, account="A", right_tariff_id="free").totals.accounts == 0
+    assert preview(site, account="A", right_tariff_id="free").totals.account_count == 0
 
 
 def test_a_business_charge_on_a_home_tariff_comes_back_for_every_month(sqlite_site):
@@ -352,5 +352,5 @@ def test_a_correction_and_the_next_purchase_give_a_months_free_units_once(sqlite
         step()
 
     assert [token.units for token in site.buy(meter, 2_300).tokens] == ["50.0", "10.0"]
-    assert preview(site, account="A", right_tariff_id="free").totals.accounts == 0
+    assert preview(site, account="A", right_tariff_id="free").totals.account_count == 0
     assert findings(site) == []

@@ -202,7 +202,7 @@ class Books(RuleBasedStateMachine):
         correct(self.site, **asked)
         again = apply_correction(self.site, **asked)
         assert not again.HasField("approval")
-        assert again.totals.accounts == 0
+        assert again.totals.account_count == 0
 
     @rule(hours=st.sampled_from([-2, 15, 24 * 31]))
     def move_the_clock(self, hours):

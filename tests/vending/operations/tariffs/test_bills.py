@@ -37,7 +37,7 @@ def test_a_water_bill_takes_the_sites_drought_stage_unless_one_is_given(sqlite_s
     site = sqlite_site
     site.load_tariffs("knysna-water")
     for stage, day in [(3, "2026-07-01"), (1, "2026-07-20")]:
-        site.admin.tariffs.SetDroughtStage(pb.SetDroughtStageRequest(stage=stage, first_day=day))
+        site.admin.tariffs.SetDroughtStage(pb.SetDroughtStageRequest(stage=stage, from_date=day))
     in_drought = bill(site, "knysna-water", units="30")
     assert in_drought.total_cents == 77_398  # (446.28 + 5 x 45.35) x 1.15
     assert "became 1 on 2026-07-20" in in_drought.notices[1]

@@ -9,8 +9,8 @@ from vending.v1 import receipt_pb2
 from vending.v1 import tariffs_pb2 as pb
 
 
-def set_stage(site, stage, first_day="", *tariff_ids):
-    request = pb.SetDroughtStageRequest(stage=stage, first_day=first_day, tariff_ids=tariff_ids)
+def set_stage(site, stage, from_date="", *tariff_ids):
+    request = pb.SetDroughtStageRequest(stage=stage, from_date=from_date, tariff_ids=tariff_ids)
     return site.admin.tariffs.SetDroughtStage(request)
 
 
