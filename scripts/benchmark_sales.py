@@ -9,7 +9,7 @@ import statistics
 import sys
 import tempfile
 from collections.abc import AsyncIterator, Awaitable, Callable
-from contextlib import AsyncExitStack, asynccontextmanager
+from contextlib import asynccontextmanager
 from pathlib import Path
 from typing import NamedTuple
 
@@ -61,53 +61,49 @@ async def calling(path: Path, meters: int, max_batch: int = 0) -> AsyncIterator[
             yield caller
 
 
-def selling(caller: Caller, count: int = 10_000) -> Trial:
+def selling(caller: Caller, count: int = 5000) -> Trial:
     return lambda: per_second(caller.sales(count), IN_FLIGHT)
 
 
-async def against_empty(name: str, caller: Caller, least: float, rounds: int) -> Figure:
-    ratio, sales, empty = await compare(
-        selling(caller), lambda: per_second(caller.empty_calls(15_000), IN_FLIGHT), rounds
-    )
-    return Figure(
-        f"{name}: sales / empty calls", ratio, f"{sales:,.0f} / {empty:,.0f} a second", least
-    )
-
-
-async def at_fixed_rate(name: str, caller: Caller) -> Figure:
-    times = await seconds_at_rate(caller.sales(20 * ARRIVALS_PER_SECOND), ARRIVALS_PER_SECOND)
-    return Figure(
-        f"{name}: 99th percentile at {ARRIVALS_PER_SECOND} a second, ms",
-        times[len(times) * 99 // 100] * 1000,
-        f"median {statistics.median(times) * 1000:.1f} ms, slowest {times[-1] * 1000:.0f} ms",
-    )
-
-
-async def sqlite(folder: Path, rounds: int) -> AsyncIterator[Figure]:
-    path = await site(folder / "small", METERS, PAST_SALES)
+async def figures(name: str, path: Path, least: float, rounds: int) -> AsyncIterator[Figure]:
     async with calling(path, METERS) as shared, calling(path, METERS, max_batch=1) as single:
-        yield await against_empty("SQLite", shared, 0.35, rounds)
-        ratio, many, one = await compare(selling(shared), selling(single, 1000), rounds)
+        ratio, sales, empty = await compare(
+            selling(shared), lambda: per_second(shared.empty_calls(10_000), IN_FLIGHT), rounds
+        )
+        behind = f"{sales:,.0f} / {empty:,.0f} a second"
+        yield Figure(f"{name}: sales / empty calls", ratio, behind, least)
+
+        ratio, many, one = await compare(selling(shared), selling(single, 640), rounds)
         behind = f"{many:,.0f} / {one:,.0f} a second"
-        yield Figure("SQLite: shared / a transaction per sale", ratio, behind, least=8)
+        yield Figure(f"{name}: shared / a transaction per sale", ratio, behind, least=8)
+
         ratio, sale, empty = await compare(
-            lambda: median_seconds(shared.sales(300)),
+            lambda: median_seconds(shared.sales(200)),
             lambda: median_seconds(shared.empty_calls(1000)),
             rounds,
         )
         behind = f"{sale * 1000:.2f} / {empty * 1000:.2f} ms"
-        yield Figure("SQLite: a lone sale's time / an empty call's", ratio, behind, most=10)
-        yield await at_fixed_rate("SQLite", shared)
+        yield Figure(f"{name}: a lone sale / an empty call", ratio, behind, most=10)
+
+        times = await seconds_at_rate(shared.sales(20 * ARRIVALS_PER_SECOND), ARRIVALS_PER_SECOND)
+        yield Figure(
+            f"{name}: 99th percentile at {ARRIVALS_PER_SECOND}/s, ms",
+            times[len(times) * 99 // 100] * 1000,
+            f"median {statistics.median(times) * 1000:.1f} ms, slowest {times[-1] * 1000:.0f} ms",
+        )
+
+
+async def sqlite(folder: Path, rounds: int) -> AsyncIterator[Figure]:
+    path = await site(folder / "small", METERS, PAST_SALES)
+    async for figure in figures("SQLite", path, 0.35, rounds):
+        yield figure
 
 
 async def postgres(folder: Path, rounds: int) -> AsyncIterator[Figure]:
-    async with AsyncExitStack() as stack:
-        cluster = stack.enter_context(Cluster(durable=True))
-        path = Path(stack.enter_context(tempfile.TemporaryDirectory(dir=folder))) / "site"
-        await site(path, METERS, PAST_SALES, cluster.create_database())
-        caller = await stack.enter_async_context(calling(path, METERS))
-        yield await against_empty("PostgreSQL", caller, 0.25, rounds)
-        yield await at_fixed_rate("PostgreSQL", caller)
+    with Cluster(durable=True) as cluster, tempfile.TemporaryDirectory(dir=folder) as scratch:
+        path = await site(Path(scratch, "site"), METERS, PAST_SALES, cluster.create_database())
+        async for figure in figures("PostgreSQL", path, 0.25, rounds):
+            yield figure
 
 
 async def scale(folder: Path, rounds: int) -> AsyncIterator[Figure]:
@@ -146,7 +142,7 @@ def main() -> int:
     parser.add_argument(
         "--keep", type=Path, metavar="DIR", help="make the sites here, or reuse them"
     )
-    parser.add_argument("--rounds", type=int, default=5)
+    parser.add_argument("--rounds", type=int, default=7)
     given = parser.parse_args()
     with tempfile.TemporaryDirectory() as scratch:
         folder = given.keep or Path(scratch)
