@@ -23,7 +23,14 @@ from vending.gateway.settings import Setup
 from vending.site import NodeSettings
 
 RECORD = Path(__file__).with_name("names.txt")
-PUBLIC_MODULES = ["sts_sim", "tariff_core", "vending.client", "vending.errors", "vending.slips"]
+PUBLIC_MODULES = [
+    "sts_sim",
+    "tariff_core",
+    "vending.client",
+    "vending.errors",
+    "vending.refusals",
+    "vending.slips",
+]
 
 
 def recorded():
@@ -56,7 +63,6 @@ def _command(path, command, common, with_children=True):
 
 
 def _python():
-    yield from _object("python vending.refusals.Refusal", refusals.Refusal)
     for module in map(import_module, PUBLIC_MODULES):
         for name in module.__all__:
             yield from _object(f"python {module.__name__}.{name}", getattr(module, name))
