@@ -4,30 +4,26 @@ from functools import cache
 from pathlib import Path
 
 import sqlalchemy as sa
-from alembic import command
-from alembic.config import Config
-from alembic.runtime.migration import MigrationContext
-from alembic.script import ScriptDirectory
 
 from vending.errors import Problem
 from vending.store.engine import Engine
 from vending.store.reader import Connection
 
 _FOLDER = Path(__file__).with_name("migrations")
+_VERSION = sa.table("alembic_version", sa.column("version_num"))
 
 
 @cache
 def known_revisions() -> list[str]:
-    """Newest first."""
-    return [script.revision for script in ScriptDirectory(str(_FOLDER)).walk_revisions()]
+    """Newest first. A migration's file is named after its revision, as in `0001_first_tables`."""
+    names = [path.stem for path in (_FOLDER / "versions").glob("*.py")]
+    return sorted((name.partition("_")[0] for name in names), reverse=True)
 
 
 async def revision_of(engine: Engine) -> str | None:
     """The database's revision, or None if it is empty. One from a newer release is refused."""
     async with engine.connect() as connection:
-        revision = await connection.alchemy.run_sync(
-            lambda sync: MigrationContext.configure(sync).get_current_revision()
-        )
+        revision = await connection.alchemy.run_sync(_stored_revision)
     if revision is not None and revision not in known_revisions():
         raise Problem(
             f"The database is at schema {revision}, from a newer version of vending than this "
@@ -67,7 +63,18 @@ async def begin_migration(connection: Connection, revision: str) -> None:
     await connection.alchemy.run_sync(_upgrade, revision)
 
 
+def _stored_revision(connection: sa.Connection) -> str | None:
+    if not sa.inspect(connection).has_table(_VERSION.name):
+        return None
+    revision: str | None = connection.scalar(sa.select(_VERSION))
+    return revision
+
+
 def _upgrade(connection: sa.Connection, revision: str) -> None:
+    # Only here, since Alembic would cost every running node 9 MB.
+    from alembic import command
+    from alembic.config import Config
+
     config = Config(attributes={"connection": connection})
     config.set_main_option("script_location", str(_FOLDER).replace("%", "%%"))
     command.upgrade(config, revision)
