@@ -83,7 +83,7 @@ class _Sqlite:
     def _connect(self) -> sqlite3.Connection:
         if not self._path.exists():  # It holds tokens and phone numbers.
             os.close(os.open(self._path, os.O_CREAT | os.O_WRONLY, 0o600))
-        connection = sqlite3.connect(self._path, _WAIT_SECONDS, isolation_level=None)
+        connection = sqlite3.connect(self._path, timeout=_WAIT_SECONDS, isolation_level=None)
         connection.execute("PRAGMA journal_mode = WAL")
         return connection
 
