@@ -7,6 +7,7 @@ import typer
 
 from vending.cli import values
 from vending.cli.connect import RequestId, connect
+from vending.cli.listing import Limit, show_page
 from vending.cli.output import show, table
 from vending.money import rand
 from vending.v1 import accounts_pb2 as pb
@@ -16,7 +17,6 @@ account = typer.Typer()
 app.add_typer(account, name="account")
 
 Number = Annotated[str, typer.Argument(metavar="ACCOUNT", help="Its number, or its meter's.")]
-Limit = Annotated[int, typer.Option(min=1, max=1000, help="How many to show.")]
 Reason = Annotated[str, typer.Option(help="Why.")]
 Particular = Annotated[str | None, typer.Option(help="The customer's, for tax invoices.")]
 Size = Annotated[int | None, typer.Option(min=0, max=10**6, help="Mends the record: no token.")]
@@ -37,8 +37,8 @@ def find(
     with connect() as client:
         response = client.accounts.FindAccounts(request)
     rows = [(a.number, a.name, a.address, a.tariff_id, a.amps) for a in response.accounts]
-    text = table(["Account", "Name", "Address", "Tariff", ">Amps"], rows)
-    show(response, (text if rows else "No account matches.") + _more(response.next_page_token))
+    headings = ["Account", "Name", "Address", "Tariff", ">Amps"]
+    show_page(response, headings, rows, "No account matches.")
 
 
 @account.command("show")
@@ -68,10 +68,8 @@ def history(number: Number, limit: Limit = 50) -> None:
         )
         for entry in response.entries
     ]
-    text = table(["When", "What", "Who", "Receipt", ">Amount", "Particulars"], rows)
-    show(
-        response, (text if rows else "Nothing has happened yet.") + _more(response.next_page_token)
-    )
+    headings = ["When", "What", "Who", "Receipt", ">Amount", "Particulars"]
+    show_page(response, headings, rows, "Nothing has happened yet.")
 
 
 @account.command()
@@ -225,7 +223,3 @@ def _note(debt: pb.Debt) -> str:
         return "blocks purchases"
     until = f" to {debt.agreement_ends}" * bool(debt.agreement_ends)
     return f"agreement{until}" * debt.agreement
-
-
-def _more(next_page_token: str) -> str:
-    return "\nThere are more: raise --limit." * bool(next_page_token)

@@ -5,7 +5,8 @@ from typing import Annotated
 import typer
 
 from vending.cli.connect import RequestId, connect
-from vending.cli.output import show, table
+from vending.cli.listing import Limit, show_page
+from vending.cli.output import show
 from vending.cli.tokens import token_lines
 from vending.v1 import approvals_pb2 as pb
 
@@ -29,15 +30,14 @@ def describe_approval(item: pb.Approval) -> str:
 @approval.command("list")
 def list_approvals(
     everything: Annotated[bool, typer.Option("--all", help="Decided ones too.")] = False,
-    limit: Annotated[int, typer.Option(min=1, max=1000, help="How many, newest first.")] = 50,
+    limit: Limit = 50,
 ) -> None:
-    """List what waits for a second person."""
+    """List what waits for a second person, newest first."""
     request = pb.ListApprovalsRequest(include_decided=everything, page_size=limit)
     with connect() as client:
         response = client.approvals.ListApprovals(request)
     rows = [(a.approval_id, _state(a), a.proposer, a.summary) for a in response.approvals]
-    text = table(["Id", "State", "Asked by", "What"], rows) if rows else "Nothing is waiting."
-    show(response, text + ("\nThere are more: raise --limit." if response.next_page_token else ""))
+    show_page(response, ["Id", "State", "Asked by", "What"], rows, "Nothing is waiting.")
 
 
 @approval.command("show")

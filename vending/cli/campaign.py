@@ -6,7 +6,9 @@ from typing import Annotated
 import typer
 
 from vending.cli.connect import RequestId, connect, every_page
-from vending.cli.job import Limit, Reason, WorkOrder, meter_table, whole_number
+from vending.cli.job import Reason, WorkOrder, whole_number
+from vending.cli.listing import Limit
+from vending.cli.meter_text import show_meters
 from vending.cli.output import show, table
 from vending.v1 import engineering_pb2 as pb
 
@@ -60,7 +62,7 @@ def waiting(campaign_id: CampaignId, limit: Limit = 50) -> None:
     request = pb.FindMetersRequest(campaign_id=campaign_id, page_size=limit)
     with connect() as client:
         response = client.engineering.FindMeters(request)
-    show(response, meter_table(response))
+    show_meters(response)
 
 
 @campaign.command()

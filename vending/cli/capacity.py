@@ -5,18 +5,10 @@ from typing import Annotated
 import typer
 
 from vending.cli.connect import RequestId, connect
-from vending.cli.job import (
-    MAX_INT32,
-    Limit,
-    MeterNumber,
-    Reason,
-    WorkOrder,
-    job,
-    more,
-    supply,
-    to_type,
-)
-from vending.cli.output import show, table
+from vending.cli.job import MAX_INT32, MeterNumber, Reason, WorkOrder, job
+from vending.cli.listing import Limit, show_page
+from vending.cli.meter_text import supply, to_type
+from vending.cli.output import show
 from vending.errors import WrongCall
 from vending.v1 import engineering_pb2 as pb
 
@@ -77,8 +69,7 @@ def unconfirmed(limit: Limit = 50) -> None:
         (d.meter_number, d.account, d.amps, d.pending_amps, d.local_time, d.issued_by, d.work_order)
         for d in response.decreases
     ]
-    text = table(headings, rows) if rows else "No decrease is waiting."
-    show(response, text + more(response.next_page_token))
+    show_page(response, headings, rows, "No decrease is waiting.")
 
 
 def _amps(text: str) -> int:

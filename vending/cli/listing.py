@@ -1,4 +1,4 @@
-"""The newest page of a long list."""
+"""The first page of a long list."""
 
 from collections.abc import Sequence
 from typing import Annotated, Any
@@ -7,7 +7,7 @@ import typer
 
 from vending.cli.output import show, table
 
-Limit = Annotated[int, typer.Option(min=1, max=1000, help="How many, newest first.")]
+Limit = Annotated[int, typer.Option(min=1, max=1000, help="How many to list.")]
 OnlyVendor = Annotated[str, typer.Option(metavar="NAME", help="Only this vendor's.")]
 
 

@@ -7,7 +7,8 @@ import typer
 from sts_sim import MAX_AMOUNT, METER_TESTS
 from vending.cli import meter_credit, meter_records
 from vending.cli.connect import RequestId, connect
-from vending.cli.job import MeterNumber, Reason, WorkOrder, job, key_text, to_type, whole_number
+from vending.cli.job import MeterNumber, Reason, WorkOrder, job, whole_number
+from vending.cli.meter_text import key_text, to_type
 from vending.cli.output import show
 from vending.v1 import engineering_pb2 as pb
 

@@ -6,8 +6,9 @@ import typer
 
 from vending.cli.approval import describe_approval
 from vending.cli.connect import RequestId, connect
-from vending.cli.job import MeterNumber, Reason, WorkOrder, job, to_type, whole_number
+from vending.cli.job import MeterNumber, Reason, WorkOrder, job, whole_number
 from vending.cli.meter_key import TypedToken
+from vending.cli.meter_text import to_type
 from vending.cli.output import show
 from vending.v1 import engineering_pb2 as pb
 

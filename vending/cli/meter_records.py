@@ -6,18 +6,10 @@ import typer
 
 from sts_sim import group_digits
 from vending.cli.connect import RequestId, connect
-from vending.cli.job import (
-    Limit,
-    MeterNumber,
-    Reason,
-    WorkOrder,
-    job,
-    key_text,
-    meter_table,
-    more,
-    supply,
-)
-from vending.cli.output import show, table
+from vending.cli.job import MeterNumber, Reason, WorkOrder, job
+from vending.cli.listing import Limit, show_page
+from vending.cli.meter_text import key_text, show_meters, supply
+from vending.cli.output import show
 from vending.cli.tokens import token_label, token_lines
 from vending.v1 import engineering_pb2 as pb
 
@@ -36,7 +28,7 @@ def find(
     request = pb.FindMetersRequest(query=" ".join(words or []), page_size=limit)
     with connect() as client:
         response = client.engineering.FindMeters(request)
-    show(response, meter_table(response))
+    show_meters(response)
 
 
 @commands.command("show")
@@ -63,8 +55,7 @@ def tokens(meter: MeterNumber, limit: Limit = 50) -> None:
         )
         for r in reversed(response.records)
     ]
-    text = table(["Issued", "Token", "Kind", "By", "Work order"], rows)
-    show(response, text + more(response.next_page_token) if rows else "It has had none.")
+    show_page(response, ["Issued", "Token", "Kind", "By", "Work order"], rows, "It has had none.")
 
 
 @commands.command()
@@ -114,8 +105,8 @@ def faults(
         (f.fault_id, f.meter_number, f.local_time, f.reported_by, f.closed_by, f.description)
         for f in response.faults
     ]
-    text = table(["Id", "Meter", "Reported", "By", "Closed by", "Fault"], rows)
-    show(response, text + more(response.next_page_token) if rows else "No fault is open.")
+    headings = ["Id", "Meter", "Reported", "By", "Closed by", "Fault"]
+    show_page(response, headings, rows, "No fault is open.")
 
 
 def _describe(response: pb.GetMeterResponse) -> str:
