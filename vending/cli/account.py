@@ -181,7 +181,8 @@ def _terms(
 
 
 def _describe(one: pb.Account, meters: str = "") -> str:
-    move = f", then {one.next_tariff_id} from {one.next_tariff_on}" * bool(one.next_tariff_id)
+    move = f", then {one.next_tariff_id} from {one.next_tariff_on}" if one.next_tariff_id else ""
+    free = ", free units taken" if one.free_units_taken else ""
     facts = {
         "Account": one.number,
         "Name": one.name,
@@ -193,7 +194,7 @@ def _describe(one: pb.Account, meters: str = "") -> str:
         "Geysers": one.geysers,
         "Indigent as": one.category,
         "Affidavit": one.affidavit_on,
-        "This month": f"{one.month_units} {one.unit}{', free units taken' * one.free_units_taken}",
+        "This month": f"{one.month_units} {one.unit}{free}",
         "Fixed charges": one.fixed_owed_cents and f"{rand(one.fixed_owed_cents)} owed",
         "Refund due": one.refund_units != "0.0" and f"{one.refund_units} {one.unit}",
     }
@@ -221,5 +222,5 @@ def _debts(debts: Iterable[pb.Debt]) -> str:
 def _note(debt: pb.Debt) -> str:
     if debt.blocks_sales:
         return "blocks purchases"
-    until = f" to {debt.agreement_ends}" * bool(debt.agreement_ends)
-    return f"agreement{until}" * debt.agreement
+    until = f" to {debt.agreement_ends}" if debt.agreement_ends else ""
+    return f"agreement{until}" if debt.agreement else ""

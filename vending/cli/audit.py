@@ -9,7 +9,8 @@ import typer
 from google.protobuf.json_format import ParseDict, ParseError
 
 from vending.cli.connect import connect, folder
-from vending.cli.output import as_document, show, table
+from vending.cli.output import show, table
+from vending.documents import as_document
 from vending.errors import Problem
 from vending.v1 import books_pb2 as pb
 

@@ -144,8 +144,8 @@ def _describe_meter(found: pb.LookUpMeterResponse) -> str:
     if found.fixed_owed_cents:
         rows.append(("Fixed charges", f"{money(found.fixed_owed_cents)}, taken from purchases"))
     for debt in found.debts:
-        share = f", takes {debt.percent}% of each purchase" * (debt.percent != "0")
-        due = f", due on {debt.due_on}" * bool(debt.due_on)
+        share = f", takes {debt.percent}% of each purchase" if debt.percent != "0" else ""
+        due = f", due on {debt.due_on}" if debt.due_on else ""
         rows.append((debt.description, f"{money(debt.balance_cents)}{share}{due}"))
     if found.key_change_pending:
         rows.append(("Key change", "waiting: see `vending customer key-change`"))

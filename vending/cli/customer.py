@@ -55,14 +55,12 @@ def verify(
     if not response.issued:
         show(response, "That token was not issued for this meter: check both numbers.")
         raise typer.Exit(1)
-    lines = [
-        token_lines([response.token]).removeprefix("1. "),
-        f"Issued on {response.local_time}.",
-        "Its sale was cancelled." * response.cancelled,
-        "The meter's key has changed since: ask the utility if it was never used."
-        * response.key_changed,
-    ]
-    show(response, "\n".join(filter(None, lines)))
+    lines = [token_lines([response.token]).removeprefix("1. "), f"Issued on {response.local_time}."]
+    if response.cancelled:
+        lines.append("Its sale was cancelled.")
+    if response.key_changed:
+        lines.append("The meter's key has changed since: ask the utility if it was never used.")
+    show(response, "\n".join(lines))
 
 
 @customer.command()

@@ -90,7 +90,8 @@ def _meters(town: Town) -> list[DemoMeter]:
 def _next_steps(path: Path) -> str:
     # scripts/run does not put its environment on the user's PATH.
     program = Path(sys.executable).with_name("vending")
-    on_path = f'  export PATH={shlex.quote(str(program.parent))}:"$PATH"\n' * program.exists()
+    folder = shlex.quote(str(program.parent))
+    on_path = f'  export PATH={folder}:"$PATH"\n' if program.exists() else ""
     return (
         "\nOpen the console: it has a till, a meter with a keypad, and a phone to dial from.\n"
         f"Or, in another terminal:\n\n{on_path}"

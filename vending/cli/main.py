@@ -49,7 +49,7 @@ COMMANDS: dict[str, dict[str, tuple[str, str]]] = {
         "export": ("Write payments, recoveries or capacity changes for billing.", "exports"),
         "account": ("Find, show and edit an account and its debts.", "account"),
         "month-end": ("Raise the month's billed fixed charges and apply policies.", "month_end"),
-        "policy": ("What accounts must keep to on a subsidised tariff.", "month_end"),
+        "policy": ("What accounts must keep to on a subsidised tariff.", "policy"),
         "tariff": ("Load, check, compare and draft tariffs.", "tariff tariff_tools"),
         "drought": ("Switch a water tariff's drought stage.", "drought"),
         "correct": ("Reprice sales that were made on a wrong tariff.", "correct"),
@@ -150,7 +150,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
 def _wrong_call(error: typer.TyperException) -> WrongCall:
     cause = " ".join(error.format_message().replace("Value error, ", "").split())
     command = getattr(getattr(error, "ctx", None), "command_path", "vending")
-    return WrongCall(f"{cause}{'.' * (cause[-1] not in '.?')} See `{command} --help`.")
+    stop = "" if cause[-1] in ".?" else "."
+    return WrongCall(f"{cause}{stop} See `{command} --help`.")
 
 
 def _report(problem: Problem) -> None:

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 from vending.cli.options import options
-from vending.documents import as_document as as_document
+from vending.documents import as_document
 
 if TYPE_CHECKING:
     from google.protobuf.message import Message

@@ -20,7 +20,8 @@ from tariff_core import (
     price_sale,
 )
 from vending.cli import offline, values
-from vending.cli.output import as_document, show, table
+from vending.cli.output import show, table
+from vending.documents import as_document
 from vending.errors import WrongCall
 from vending.money import MAX_CENTS, rand
 from vending.pricing.quantities import typed_quantity
@@ -176,7 +177,7 @@ def _show(position: Position, sale: Sale) -> None:
 
     rows = [
         (
-            line.description + f" ({money(line.balance_cents)} still owed)" * (not line.units),
+            line.description + ("" if line.units else f" ({money(line.balance_cents)} still owed)"),
             line.units,
             line.rate,
             money(line.amount_cents),

@@ -14,9 +14,10 @@ import typer
 
 from vending.cli.connect import connect
 from vending.cli.options import options
-from vending.cli.output import as_document, safe, say, show
+from vending.cli.output import safe, say, show
 from vending.client import Client
 from vending.client.reports import cell_value
+from vending.documents import as_document
 from vending.errors import WrongCall
 from vending.refusals import NotPermitted
 from vending.tabular import open_writer

@@ -35,7 +35,9 @@ def list_staff() -> None:
     """List the utility's people."""
     with connect() as client:
         response = every_page(client.admin.ListStaff, pb.ListStaffRequest())
-    rows = [(m.name, _role(m), m.issued_by, "revoked" * m.revoked) for m in response.members]
+    rows = [
+        (m.name, _role(m), m.issued_by, "revoked" if m.revoked else "") for m in response.members
+    ]
     show(response, table(["Name", "Role", "Key issued by", ""], rows))
 
 

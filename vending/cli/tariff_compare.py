@@ -143,7 +143,7 @@ def _show_comparison(
         "notices": notices,
     }
     what = "these readings" if isinstance(use, Readings) else f"{use} {unit}"
-    when = f"{months[0]:%Y-%m}" + f" to {months[-1]:%Y-%m}" * (len(months) > 1)
+    when = f"{months[0]:%Y-%m}" + (f" to {months[-1]:%Y-%m}" if len(months) > 1 else "")
     rows = [
         (choice, rand(cents, currency), rand(cents - least_cents, currency))
         for choice, cents in ranked

@@ -18,8 +18,9 @@ from tariff_core import (
     untimely_rises,
 )
 from vending.cli import offline, values
-from vending.cli.output import as_document, show, table
+from vending.cli.output import show, table
 from vending.cli.tariff_compare import compare
+from vending.documents import as_document
 from vending.errors import Problem, WrongCall
 from vending.pricing.quantities import typed_quantity
 from vending.pricing.tariff_text import tariff_summary

@@ -138,6 +138,12 @@ def _limits(
     )
 
 
+def _state(one: pb.Terminal) -> str:
+    if one.HasField("revoke_time"):
+        return "revoked"
+    return "shift open" if one.shift_id else ""
+
+
 def _table(*terminals: pb.Terminal) -> str:
     rows = [
         (
@@ -147,7 +153,7 @@ def _table(*terminals: pb.Terminal) -> str:
             rand(t.daily_limit_cents) if t.daily_limit_cents else "-",
             t.calls_per_second or "-",
             t.certificate_fingerprint[:16] or "-",
-            "revoked" if t.HasField("revoke_time") else "shift open" * bool(t.shift_id),
+            _state(t),
         )
         for t in terminals
     ]

@@ -179,7 +179,7 @@ def own_float() -> None:
     with connect(till=True) as client:
         response = client.sales.GetFloat(sales_pb2.GetFloatRequest())
     till = response.terminal
-    limit = f" of {rand(till.daily_limit_cents)}" * bool(till.daily_limit_cents)
+    limit = f" of {rand(till.daily_limit_cents)}" if till.daily_limit_cents else ""
     today = f"Terminal {till.name} has taken {rand(till.today_cents)}{limit} today."
     show(response, f"{_describe(response.vendor)}\n{today}")
 
@@ -225,4 +225,5 @@ def _credit(one: pb.Vendor) -> str:
 
 
 def _state(one: pb.Vendor) -> str:
-    return ", ".join(filter(None, ["suspended" * one.suspended, "float low" * one.float_low]))
+    states = {"suspended": one.suspended, "float low": one.float_low}
+    return ", ".join(state for state, holds in states.items() if holds)
