@@ -8,8 +8,9 @@ from google.protobuf.message import Message
 from vending.domain.access import Credential
 from vending.domain.journal import Request
 from vending.operations.act import Act
-from vending.operations.requests import first_answer, identify
+from vending.operations.requests import Identity, first_answer, identify
 from vending.operations.service import Service
+from vending.store.reader import Reader
 from vending.store.transaction import Transaction
 
 M = TypeVar("M", bound=Message)
@@ -30,13 +31,19 @@ async def once(
     async def run(tx: Transaction) -> M:
         # Without this, a repeat on another node could be refused for what the first has done.
         await tx.driver.take_turn(identity.key)
-        for earlier in await tx.find(Request, [identity.key], by="key"):
-            return answer_type.FromString(first_answer(earlier, identity))
+        if (earlier := await earlier_answer(tx, identity, answer_type)) is not None:
+            return earlier
         answer = await work(Act(tx, caller, service), request)
         tx.add(Request(tx.next_id(Request), identity.key, identity.digest, _to_keep(answer)))
         return answer
 
     return await service.database.write(run, exclusive=exclusive)
+
+
+async def earlier_answer(db: Reader, identity: Identity, answer_type: type[M]) -> M | None:
+    """A long call asks this before it starts its work, and ends with `once`."""
+    found = await db.find(Request, [identity.key], by="key")
+    return answer_type.FromString(first_answer(found[0], identity)) if found else None
 
 
 def _to_keep(answer: Message) -> bytes:

@@ -13,14 +13,13 @@ from vending.domain.accounts import Account, SupplyChange, up_to_date
 from vending.domain.debts import Debt
 from vending.domain.imports.payments import Payment, is_later, share_out
 from vending.domain.imports.plan import Plan
-from vending.domain.journal import Request
 from vending.domain.time import add_months, first_day, midnight_ms, month_text
 from vending.operations import wire
 from vending.operations.act import Act
 from vending.operations.customers import save_account
-from vending.operations.once import once
+from vending.operations.once import earlier_answer, once
 from vending.operations.registry import operation
-from vending.operations.requests import first_answer, identify
+from vending.operations.requests import identify
 from vending.operations.service import Service
 from vending.store.accounts import accounts_after, tenths_by_month
 from vending.store.imports import unapplied_payment_keys
@@ -57,10 +56,10 @@ async def run_month_end(
     database = service.database
     identity = identify(database.audit_key, caller, request)
     async with database.read() as db:
-        earlier = await db.find(Request, [identity.key], by="key")
         run = _run(db, request.month)
-    if earlier:
-        yield pb.RunMonthEndResponse.FromString(first_answer(earlier[0], identity))
+        earlier = await earlier_answer(db, identity, pb.RunMonthEndResponse)
+    if earlier is not None:
+        yield earlier
         return
 
     totals = pb.RunMonthEndResponse(month=month_text(run.month), due_on=run.due_on.isoformat())

@@ -11,7 +11,6 @@ from vending.domain.access import Credential
 from vending.domain.imports.plan import RowError
 from vending.domain.imports.register import Register
 from vending.domain.imports.tariffs import find_tariff, has_free_units
-from vending.domain.journal import Request
 from vending.domain.time import to_ms
 from vending.operations import wire
 from vending.operations.act import Act
@@ -20,9 +19,9 @@ from vending.operations.imports.formats import Kind
 from vending.operations.imports.passes import Passes
 from vending.operations.imports.reading import Job
 from vending.operations.imports.spool import Spool
-from vending.operations.once import once
+from vending.operations.once import earlier_answer, once
 from vending.operations.registry import operation
-from vending.operations.requests import first_answer, identify
+from vending.operations.requests import identify
 from vending.operations.service import Service
 from vending.refusals import FileTooLarge, InvalidRequest
 from vending.store.reader import Reader
@@ -155,9 +154,7 @@ async def _earlier_report(
         return None
     identity = identify(service.database.audit_key, caller, options)
     async with service.database.read() as db:
-        for earlier in await db.find(Request, [identity.key], by="key"):
-            return pb.ImportReport.FromString(first_answer(earlier, identity))
-    return None
+        return await earlier_answer(db, identity, pb.ImportReport)
 
 
 async def _told(

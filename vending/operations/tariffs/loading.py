@@ -87,7 +87,8 @@ async def load_approved_tariffs(act: Act, request: pb.ProposedTariffs) -> Outcom
 
 
 def _names(files: Sequence[_Checked]) -> str:
-    return f"tariff{'s' * (len(files) > 1)} {', '.join(file.change.tariff_id for file in files)}"
+    ids = ", ".join(file.change.tariff_id for file in files)
+    return f"tariffs {ids}" if len(files) > 1 else f"tariff {ids}"
 
 
 async def _store(act: Act, files: Sequence[_Checked]) -> None:
