@@ -11,16 +11,14 @@ import os
 import pwd
 import shutil
 import signal
-import socket
 import subprocess
 import tempfile
-import time
 from pathlib import Path
 
+from tests.support.processes import WAIT_SECONDS, free_port, wait_until
 from tests.support.required import require
 
 USER = "vending"
-WAIT_SECONDS = 60
 
 
 def find_binaries() -> Path | None:
@@ -50,7 +48,7 @@ class Cluster:
         self._numbers = itertools.count(1)
         # PostgreSQL refuses to run as root.
         self._account = pwd.getpwnam("nobody") if os.geteuid() == 0 else None
-        self.port = _free_port()
+        self.port = free_port()
         self.directory = None
         self._settings = {
             "listen_addresses": "127.0.0.1",
@@ -88,7 +86,7 @@ class Cluster:
                 stderr=log,
                 **self._as_owner(),
             )
-        _wait_until(self._is_ready, "start")
+        wait_until(self._is_ready)
 
     def stop(self):
         """Shut down cleanly, ending open connections."""
@@ -112,7 +110,7 @@ class Cluster:
         for child in children:
             with contextlib.suppress(ProcessLookupError):
                 os.kill(child, signal.SIGKILL)
-        _wait_until(lambda: all(_state_and_parent(pid)[0] in "ZX" for pid in children), "die")
+        wait_until(lambda: all(_state_and_parent(pid)[0] in "ZX" for pid in children))
         self._end(signal.SIGKILL)
 
     def promote(self):
@@ -135,9 +133,6 @@ class Cluster:
         name = f"site_{self.port}_{next(self._numbers)}"
         self.sql(f'CREATE DATABASE {name} TEMPLATE "{_database_in(template or "template0")}"')
         return self.url(name)
-
-    def drop_database(self, url):
-        self.sql(f'DROP DATABASE "{_database_in(url)}" WITH (FORCE)')
 
     def sql(self, statement, url=None):
         """Run a statement and give its rows as text, with columns separated by `|`."""
@@ -202,23 +197,9 @@ def _database_in(url):
     return url.rpartition("/")[2]
 
 
-def _free_port():
-    with socket.socket() as probe:
-        probe.bind(("127.0.0.1", 0))
-        return probe.getsockname()[1]
-
-
 def _state_and_parent(pid):
     try:
         state, parent, *_ = Path(f"/proc/{pid}/stat").read_text().rpartition(")")[2].split()
     except OSError:
         return "X", 0
     return state, int(parent)
-
-
-def _wait_until(condition, what):
-    deadline = time.monotonic() + WAIT_SECONDS
-    while not condition():
-        if time.monotonic() > deadline:
-            raise TimeoutError(f"PostgreSQL did not {what} in {WAIT_SECONDS} seconds")
-        time.sleep(0.01)

@@ -101,7 +101,3 @@ class NodeProcess:
         lines = httpx.get(url, trust_env=False, timeout=WAIT_SECONDS).text.splitlines()
         samples = [line.rpartition(" ") for line in lines if not line.startswith("#")]
         return {name: float(value) for name, _, value in samples}
-
-    def memory_bytes(self):
-        status = Path(f"/proc/{self.process.pid}/status").read_text()
-        return int(re.search(r"VmRSS:\s+(\d+)", status)[1]) * 1024
