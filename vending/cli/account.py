@@ -22,9 +22,9 @@ Particular = Annotated[str | None, typer.Option(help="The customer's, for tax in
 Size = Annotated[int | None, typer.Option(min=0, max=10**6, help="Mends the record: no token.")]
 Percent = Annotated[str | None, typer.Option(help="Its share of each purchase.")]
 Priority = Annotated[int | None, typer.Option(min=0, max=10**6, help="Lowest is recovered first.")]
-DueOn = Annotated[str | None, typer.Option(metavar="DATE", help="Empty for due now.")]
+DueOn = Annotated[str | None, values.day_option("Empty for due now.")]
 Agreement = Annotated[bool | None, typer.Option(help="A written repayment agreement.")]
-AgreementEnds = Annotated[str | None, typer.Option(metavar="DATE", help="Its last day.")]
+AgreementEnds = Annotated[str | None, values.day_option("Its last day.")]
 
 
 @account.command()
@@ -79,12 +79,12 @@ def edit(
     address: Particular = None,
     vat_number: Particular = None,
     tariff: Annotated[str | None, typer.Option(help="Move it to this tariff.")] = None,
-    tariff_from: Annotated[str, typer.Option(metavar="DATE", help="A later day to move on.")] = "",
+    tariff_from: Annotated[str, values.day_option("A later day to move on.")] = "",
     amps: Size = None,
     phases: Size = None,
     geysers: Size = None,
     affidavit_on: Annotated[
-        str | None, typer.Option(metavar="DATE", help="When its latest affidavit was sworn.")
+        str | None, values.day_option("When its latest affidavit was sworn.")
     ] = None,
     reason: Reason = "",
     request_id: RequestId = "",

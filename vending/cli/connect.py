@@ -13,10 +13,21 @@ from vending.site import SiteFolder
 
 Request = TypeVar("Request")
 Response = TypeVar("Response")
+
+
+def _offered(request_id: str) -> str:
+    """Called even if the flag is left out. Only a command that has it may suggest it."""
+    options().takes_request_id = True
+    return request_id
+
+
 RequestId = Annotated[
     str,
     typer.Option(
-        metavar="ID", help="To send an unanswered request again safely.", show_default=False
+        metavar="ID",
+        help="To send an unanswered request again safely.",
+        show_default=False,
+        callback=_offered,
     ),
 ]
 

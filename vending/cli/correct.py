@@ -6,6 +6,7 @@ from typing import Annotated, TypeVar
 import typer
 
 from tariff_core import TariffError, read_tariff_text
+from vending.cli import values
 from vending.cli.approval import describe_approval
 from vending.cli.connect import RequestId, connect
 from vending.cli.options import options
@@ -25,10 +26,8 @@ _ACCOUNTS_SHOWN = 50
 def correct(
     account: Annotated[str, typer.Option(help="Reprice this account's sales.")] = "",
     tariff: Annotated[str, typer.Option(help="Reprice the sales made on this tariff.")] = "",
-    from_date: Annotated[str, typer.Option("--from", metavar="DATE", help="The first day.")] = "",
-    to_date: Annotated[
-        str, typer.Option("--to", metavar="DATE", help="The last day; else today.")
-    ] = "",
+    from_date: Annotated[str, values.day_option("The first day.", "--from")] = "",
+    to_date: Annotated[str, values.day_option("The last day; else today.", "--to")] = "",
     right_tariff: Annotated[
         str, typer.Option(metavar="ID", help="Use the prices of another loaded tariff.")
     ] = "",

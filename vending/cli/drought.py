@@ -22,7 +22,7 @@ def set_stage(
         list[str] | None,
         typer.Argument(metavar="TARIFF", help="By default, all that have drought stages."),
     ] = None,
-    from_date: Annotated[str, typer.Option("--from", metavar="DATE", help="If not today.")] = "",
+    from_date: Annotated[str, values.day_option("If not today.", "--from")] = "",
     reason: Annotated[str, typer.Option(help="Such as the council's notice.")] = "",
     request_id: RequestId = "",
 ) -> None:
@@ -31,7 +31,7 @@ def set_stage(
         request_id=request_id,
         tariff_ids=tariff_ids,
         stage=stage,
-        from_date=from_date and values.day(from_date).isoformat(),
+        from_date=from_date,
         reason=reason,
     )
     with connect() as client:

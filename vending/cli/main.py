@@ -3,6 +3,7 @@
 import io
 import json
 import os
+import shlex
 import sys
 from collections.abc import Sequence
 from importlib import import_module
@@ -156,8 +157,10 @@ def _wrong_call(error: typer.TyperException) -> WrongCall:
 
 def _report(problem: Problem) -> None:
     request_id = getattr(problem, "figures", {}).get("request_id")
-    again = f" To repeat this safely, add --request-id {request_id}." if request_id else ""
-    warn(f"{problem}{again}")
+    if request_id and options().takes_request_id:
+        warn(f"{problem} To repeat this safely, add --request-id {shlex.quote(request_id)}.")
+    else:
+        warn(problem)
     if options().json:
         local = "WRONG_CALL" if isinstance(problem, WrongCall) else "NOT_DONE"
         error = {

@@ -1,6 +1,6 @@
 """`vending month-end`."""
 
-from datetime import date, timedelta
+from datetime import timedelta
 from typing import Annotated
 
 import typer
@@ -8,6 +8,7 @@ import typer
 from vending.cli.connect import RequestId, connect
 from vending.cli.output import show, table
 from vending.money import rand
+from vending.pricing.bills import month_start
 from vending.v1 import accounts_pb2 as pb
 
 app = typer.Typer()
@@ -21,6 +22,7 @@ def month_end(
     dry_run: Annotated[bool, typer.Option("--dry-run", help="Change nothing.")] = False,
     request_id: RequestId = "",
 ) -> None:
+    month = month and f"{month_start(month):%Y-%m}"
     request = pb.RunMonthEndRequest(request_id=request_id, month=month, dry_run=dry_run)
     moves: list[pb.PolicyMove] = []
     with connect() as client:
@@ -36,7 +38,7 @@ def month_end(
         f"Accounts leaving a subsidised tariff: {totals.move_count:,}",
     ]
     if totals.missed_count:
-        before = date.fromisoformat(f"{totals.month}-01") - timedelta(days=1)
+        before = month_start(totals.month) - timedelta(days=1)
         lines.append(
             f"Accounts not yet billed for the month before: {totals.missed_count:,}. "
             f"Run: vending month-end --month {before:%Y-%m}"

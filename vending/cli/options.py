@@ -24,6 +24,7 @@ class Options:
     server: str | None = _from_environment("VENDING_SERVER")
     ca: str | None = _from_environment("VENDING_CA")
     client_certificate: str | None = _from_environment("VENDING_CLIENT_CERTIFICATE")
+    takes_request_id: bool = False
 
 
 current: ContextVar[Options] = ContextVar("options")

@@ -1,10 +1,8 @@
 """`vending report`. Each form is printed as it arrives, so a report can be of any length."""
 
-import calendar
 import json
 import sys
 from collections.abc import Iterable, Iterator, Sequence
-from datetime import date
 from enum import StrEnum
 from itertools import chain
 from pathlib import Path
@@ -12,6 +10,8 @@ from typing import IO, Annotated
 
 import typer
 
+from tariff_core import whole_month
+from vending.cli import values
 from vending.cli.connect import connect
 from vending.cli.options import options
 from vending.cli.output import safe, say, show
@@ -19,6 +19,7 @@ from vending.client import Client
 from vending.client.reports import cell_value
 from vending.documents import as_document
 from vending.errors import WrongCall
+from vending.pricing.bills import month_start
 from vending.refusals import NotPermitted
 from vending.tabular import open_writer
 from vending.v1 import books_pb2 as pb
@@ -27,10 +28,8 @@ app = typer.Typer()
 
 Parts = Iterable[pb.RunReportResponse]
 Columns = Sequence[pb.ReportColumn]
-FromDate = Annotated[
-    str, typer.Option("--from", metavar="DATE", help="The first day; else the month's first.")
-]
-ToDate = Annotated[str, typer.Option("--to", metavar="DATE", help="The last day; else today.")]
+FromDate = Annotated[str, values.day_option("The first day; else the month's first.", "--from")]
+ToDate = Annotated[str, values.day_option("The last day; else today.", "--to")]
 Month = Annotated[str, typer.Option(metavar="YYYY-MM", help="A whole month.")]
 _WHOLE = (pb.CELL_TYPE_COUNT, pb.CELL_TYPE_CENTS)
 _NUMBERS = (*_WHOLE, pb.CELL_TYPE_UNITS)
@@ -78,7 +77,7 @@ def report(
     if month and (from_date or to_date):
         raise WrongCall("Give --month, or --from and --to, but not both.")
     if month:
-        from_date, to_date = _days_of(month)
+        from_date, to_date = map(str, whole_month(month_start(month)))
     request = pb.RunReportRequest(
         kind=pb.ReportKind.Value(f"REPORT_KIND_{kind.name}"),
         from_date=from_date,
@@ -112,14 +111,6 @@ def _fetch(client: Client, request: pb.RunReportRequest) -> Iterator[pb.RunRepor
             raise
         period = pb.GetStatementRequest(from_date=request.from_date, to_date=request.to_date)
         yield client.books.GetStatement(period).statement
-
-
-def _days_of(month: str) -> tuple[str, str]:
-    try:
-        first = date.fromisoformat(f"{month}-01")
-    except ValueError:
-        raise WrongCall(f"{month[:30]!r} is not a month: type it like 2026-07.") from None
-    return str(first), str(first.replace(day=calendar.monthrange(first.year, first.month)[1]))
 
 
 def _write(target: Path | IO[bytes], columns: Columns, parts: Parts) -> int:

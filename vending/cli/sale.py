@@ -136,7 +136,7 @@ def refunds(
     everything: Annotated[bool, typer.Option("--all", help="Those paid back too.")] = False,
     limit: Limit = 50,
 ) -> None:
-    """List money that vendors took for reversed sales, and owe back."""
+    """List money that vendors took for reversed sales and owe back, newest first."""
     request = pb.ListRefundsDueRequest(page_size=limit, vendor=vendor, include_refunded=everything)
     with connect() as client:
         response = client.sales.ListRefundsDue(request)

@@ -4,6 +4,9 @@ import io
 import sys
 from datetime import date, datetime, tzinfo
 from getpass import getpass
+from typing import Any
+
+import typer
 
 from vending.errors import WrongCall
 from vending.keys.vending_key import parse_key
@@ -24,6 +27,15 @@ def day(text: str) -> date:
         return date.fromisoformat(text)
     except ValueError:
         raise WrongCall(f"{text[:30]!r} is not a date: type it like 2026-07-01.") from None
+
+
+def day_option(text: str, *flags: str) -> Any:
+    """A date for a request. It is checked here, because the service would name its own field."""
+    return typer.Option(*flags, metavar="DATE", help=text, callback=_day_text)
+
+
+def _day_text(typed: str | None) -> str | None:
+    return typed and day(typed).isoformat()
 
 
 def moment(text: str, zone: tzinfo) -> datetime:

@@ -4,8 +4,9 @@ import tomllib
 
 import pytest
 
-from tests.support.processes import ROOT
+from tests.support.processes import ROOT, free_port
 from vending.money import rand, typed_cents
+from vending.refusals import Unreachable
 
 LOADED = """
 import sys
@@ -35,6 +36,16 @@ def test_help_and_offline_commands_import_neither_grpc_nor_sqlalchemy(arguments)
         (["buy"], "'METER'. See `vending buy --help`."),
         (["buy", "1", "x"], "type it like 200"),
         (["report"], "hours, days"),
+        (["report", "days", "--from", "1 July"], "'1 July' is not a date"),
+        (["export", "payments", "x.csv", "--to", "2026-02-30"], "'2026-02-30' is not a date"),
+        (["correct", "--account", "7", "--from", "July"], "'July' is not a date"),
+        (["correct", "--account", "7", "--to", "July"], "'July' is not a date"),
+        (["account", "edit", "7", "--tariff-from", "soon"], "'soon' is not a date"),
+        (["account", "edit", "7", "--affidavit-on", "1/7/26"], "'1/7/26' is not a date"),
+        (["account", "add-debt", "7", "5", "--due-on", "July"], "'July' is not a date"),
+        (["account", "edit-debt", "1-1", "--agreement-ends", "July"], "'July' is not a date"),
+        (["drought", "set", "1", "--from", "July"], "'July' is not a date"),
+        (["month-end", "--month", "2026-13"], "'2026-13' is not a month"),
         (["staff", "add", "Sam", "--role", "clerk"], "See `vending staff add --help`."),
     ],
 )
@@ -58,6 +69,26 @@ def test_an_unset_shell_variable_does_not_fall_back_to_the_sites_own(sqlite_site
 
     assert (ran.status, ran.err) == (2, f"{option} is empty: give it a value, or leave it out.\n")
     assert "kiosk" not in cli("vendor", "list").out
+
+
+def test_an_unanswered_command_gives_its_request_id_as_a_shell_would_take_it(sqlite_site, cli):
+    command = "vendor", "add", "kiosk", "--server", f"127.0.0.1:{free_port()}"
+
+    made_up = cli(*command, "--json")
+    named = cli(*command, "--request-id", "till 7")
+
+    request_id = made_up.json["error"]["figures"]["request_id"]
+    assert made_up.err.endswith(f"add --request-id {request_id}.\n")
+    assert named.err.endswith("add --request-id 'till 7'.\n")
+
+
+def test_a_command_without_the_flag_does_not_suggest_a_request_id(cli, monkeypatch):
+    async def unanswered(*_):
+        raise Unreachable("No answer came.", request_id="one")
+
+    monkeypatch.setattr("vending.cli.demo._demo", unanswered)
+
+    assert cli("demo").err == "No answer came.\n"
 
 
 def test_the_version_is_the_projects(cli):
