@@ -1,22 +1,19 @@
 """`vending bill`: a month's bill from a tariff file and readings or a total, with no site."""
 
 from decimal import Decimal
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
 from tariff_core import find_tariff
 from vending.cli import offline, use_options
 from vending.cli.output import show, table
+from vending.cli.values import text_option
 from vending.money import rand
 from vending.pricing.bills import bill_for
 from vending.v1 import tariffs_pb2 as pb
 
 app = typer.Typer()
-
-
-def _option(flag: str, metavar: str, text: str, panel: str) -> Any:
-    return typer.Option(flag, metavar=metavar, help=text, show_default=False, rich_help_panel=panel)
 
 
 _BULK, _LIGHTS, _PART = "Bulk supplies", "Streetlights", "Part of a month"
@@ -40,30 +37,32 @@ def bill(
         bool, typer.Option("--allow-gaps", help="Bill missing half hours as nothing, and say so.")
     ] = False,
     notified_kva: Annotated[
-        str, _option("--notified-kva", "KVA", "The notified maximum demand.", _BULK)
+        str, text_option("KVA", "The notified maximum demand.", "--notified-kva", panel=_BULK)
     ] = "",
     installed_kva: Annotated[
-        str, _option("--installed-kva", "KVA", "Installed capacity, if not amps.", _BULK)
+        str, text_option("KVA", "Installed capacity, if not amps.", "--installed-kva", panel=_BULK)
     ] = "",
     earlier_demand_kva: Annotated[
         str,
-        _option("--earlier-demand-kva", "KVA", "The highest of the 11 months before.", _BULK),
+        text_option(
+            "KVA", "The highest of the 11 months before.", "--earlier-demand-kva", panel=_BULK
+        ),
     ] = "",
     low_voltage: Annotated[
-        bool, _option("--metered-at-low-voltage", "", "Add that surcharge.", _BULK)
+        bool, text_option("", "Add that surcharge.", "--metered-at-low-voltage", panel=_BULK)
     ] = False,
     lights: Annotated[
         int | None,
         typer.Option(metavar="N", min=0, max=10**6, help="How many.", rich_help_panel=_LIGHTS),
     ] = None,
     lamp_watts: Annotated[
-        str, _option("--lamp-watts", "W", "If unmetered: each, with losses.", _LIGHTS)
+        str, text_option("W", "If unmetered: each, with losses.", "--lamp-watts", panel=_LIGHTS)
     ] = "",
     hours: Annotated[
-        str, _option("--hours", "N", "If unmetered: hours lit in the month.", _LIGHTS)
+        str, text_option("N", "If unmetered: hours lit in the month.", "--hours", panel=_LIGHTS)
     ] = "",
-    from_date: Annotated[str, _option("--from", "DATE", "The first day.", _PART)] = "",
-    to_date: Annotated[str, _option("--to", "DATE", "The last day.", _PART)] = "",
+    from_date: Annotated[str, text_option("DATE", "The first day.", "--from", panel=_PART)] = "",
+    to_date: Annotated[str, text_option("DATE", "The last day.", "--to", panel=_PART)] = "",
     time_zone: offline.TimeZone = offline.DEFAULT_ZONE,
     maps: use_options.Maps = None,
     sheet: use_options.Sheet = None,

@@ -7,7 +7,7 @@ from contextlib import ExitStack, contextmanager
 from datetime import UTC
 from pathlib import Path
 from tempfile import TemporaryFile
-from typing import IO, Annotated, Any
+from typing import IO, Annotated
 
 import typer
 
@@ -15,6 +15,7 @@ from vending.cli import values
 from vending.cli.connect import RequestId, connect
 from vending.cli.options import options
 from vending.cli.output import show, table, warn
+from vending.cli.values import text_option
 from vending.client.imports import OnProgress, import_file
 from vending.errors import Problem, WrongCall
 from vending.refusals import TryAgain
@@ -33,24 +34,22 @@ _STAGES = {
 }
 
 
-def _option(metavar: str, text: str, *flags: str, panel: str | None = None) -> Any:
-    return typer.Option(
-        *flags, metavar=metavar, help=text, show_default=False, rich_help_panel=panel
-    )
-
-
 _READING = "Reading the file"
 File = Annotated[Path, typer.Argument(help="CSV, TSV or xlsx; - for standard input.")]
 DryRun = Annotated[bool, typer.Option("--dry-run", help="Check and count, and change nothing.")]
 Maps = Annotated[
     list[str] | None,
-    _option('"THEIRS=OURS"', "What a header means; repeat for others.", "--map", panel=_READING),
+    text_option(
+        '"THEIRS=OURS"', "What a header means; repeat for others.", "--map", panel=_READING
+    ),
 ]
-Sheet = Annotated[str, _option("NAME", "The workbook's sheet.", panel=_READING)]
+Sheet = Annotated[str, text_option("NAME", "The workbook's sheet.", panel=_READING)]
 Encoding = Annotated[
-    str, _option("NAME", "If it is not UTF-8, UTF-16 or Windows-1252.", panel=_READING)
+    str, text_option("NAME", "If it is not UTF-8, UTF-16 or Windows-1252.", panel=_READING)
 ]
-DecimalMark = Annotated[str, _option("point|comma", "For amounts such as 1,234.", panel=_READING)]
+DecimalMark = Annotated[
+    str, text_option("point|comma", "For amounts such as 1,234.", panel=_READING)
+]
 
 
 @group.command()
@@ -79,7 +78,7 @@ def meters(
 def arrears(
     file: File,
     as_at: Annotated[
-        str, _option("TIME", "When the balances were taken, for rows that don't say.")
+        str, text_option("TIME", "When the balances were taken, for rows that don't say.")
     ] = "",
     dry_run: DryRun = False,
     maps: Maps = None,
@@ -103,9 +102,9 @@ def arrears(
 @group.command()
 def indigent(
     file: File,
-    from_date: Annotated[str, _option("DATE", "The day from which it holds.", "--from")],
-    tariff: Annotated[str, _option("ID", "The indigent tariff, for rows that don't say.")] = "",
-    normal_tariff: Annotated[str, _option("ID", "The tariff for those who drop off.")] = "",
+    from_date: Annotated[str, text_option("DATE", "The day from which it holds.", "--from")],
+    tariff: Annotated[str, text_option("ID", "The indigent tariff, for rows that don't say.")] = "",
+    normal_tariff: Annotated[str, text_option("ID", "The tariff for those who drop off.")] = "",
     drop_unlisted: Annotated[
         bool, typer.Option("--drop-unlisted", help="Drop those left out, without asking.")
     ] = False,

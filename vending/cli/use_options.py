@@ -1,20 +1,17 @@
 """The two ways to tell `bill` and `tariff compare` what was used."""
 
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
 from vending.cli import offline
+from vending.cli.values import text_option
 from vending.errors import WrongCall
 from vending.pricing.readings import ReadingsFile, read_readings
 from vending.tabular import ReadOptions
 
-
-def _about_the_file(flag: str, metavar: str, text: str) -> Any:
-    return typer.Option(flag, metavar=metavar, help=text, rich_help_panel="Reading the file")
-
-
+_READING = "Reading the file"
 ReadingsPath = Annotated[
     Path | None,
     typer.Option(metavar="FILE", help="Half hours: start, kwh, and maybe export_kwh and kvarh."),
@@ -23,10 +20,18 @@ Total = Annotated[
     str | None,
     typer.Option("--units", "--kwh", metavar="N", help="Or: a month's total, in kWh or kl."),
 ]
-Maps = Annotated[list[str] | None, _about_the_file("--map", "THEIRS=OURS", "Name a column.")]
-Sheet = Annotated[str | None, _about_the_file("--sheet", "NAME", "The workbook's sheet.")]
-Encoding = Annotated[str | None, _about_the_file("--encoding", "NAME", "Such as windows-1252.")]
-DecimalMark = Annotated[str | None, _about_the_file("--decimal-mark", "MARK", "point or comma.")]
+Maps = Annotated[
+    list[str] | None, text_option("THEIRS=OURS", "Name a column.", "--map", panel=_READING)
+]
+Sheet = Annotated[
+    str | None, text_option("NAME", "The workbook's sheet.", "--sheet", panel=_READING)
+]
+Encoding = Annotated[
+    str | None, text_option("NAME", "Such as windows-1252.", "--encoding", panel=_READING)
+]
+DecimalMark = Annotated[
+    str | None, text_option("MARK", "point or comma.", "--decimal-mark", panel=_READING)
+]
 
 
 def read_file(

@@ -29,6 +29,12 @@ def day(text: str) -> date:
         raise WrongCall(f"{text[:30]!r} is not a date: type it like 2026-07-01.") from None
 
 
+def text_option(metavar: str, text: str, *flags: str, panel: str | None = None) -> Any:
+    return typer.Option(
+        *flags, metavar=metavar, help=text, show_default=False, rich_help_panel=panel
+    )
+
+
 def day_option(text: str, *flags: str) -> Any:
     """A date for a request. It is checked here, because the service would name its own field."""
     return typer.Option(*flags, metavar="DATE", help=text, callback=_day_text)
