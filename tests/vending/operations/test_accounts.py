@@ -89,7 +89,7 @@ def test_a_planned_move_takes_effect_on_its_day_and_is_noted_once(site, cli):
     ("arguments", "cause"),
     [
         (["edit", "nobody", "--name", "x"], "no account 'nobody'"),
-        (["edit", "7001", "--tariff", "gone"], "not loaded"),
+        (["edit", "7001", "--tariff", "gone"], "No tariff 'gone' is loaded"),
         (["edit", "7001", "--phases", 3], "1-phase"),
         (["edit", "7001", "--amps", 0], "amps must be from 1"),
         (["edit", "7001", "--tariff", "indigent-20a", "--tariff-from", "2026-07-14"], "has passed"),

@@ -14,6 +14,7 @@ from vending.operations.accounts.reading import account_message, account_number,
 from vending.operations.act import Act
 from vending.operations.customers import lock_account, save_account
 from vending.operations.registry import change
+from vending.operations.tariffs.refusing import loaded_tariff
 from vending.refusals import AlreadyExists, InvalidRequest, NotFound
 from vending.v1 import accounts_pb2 as pb
 
@@ -74,9 +75,7 @@ async def update_debt(act: Act, request: pb.UpdateDebtRequest) -> pb.UpdateDebtR
 
 
 def prepaid_tariff(catalogue: Catalogue, tariff_id: str, unit: str | None = None) -> Tariff:
-    tariff = catalogue.tariffs.get(tariff_id)
-    if tariff is None:
-        raise NotFound(f"Tariff {tariff_id!r} is not loaded: load it with `vending tariff load`.")
+    tariff = loaded_tariff(catalogue, tariff_id)
     if not tariff.prepaid:
         raise InvalidRequest(f"Tariff {tariff_id} can't be sold by token: name a prepaid one.")
     if unit and tariff.unit != unit:
