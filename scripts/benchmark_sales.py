@@ -19,6 +19,7 @@ from sales_site import make_site, node
 
 sys.path.append(str(Path(__file__).resolve().parents[1]))
 from tests.support.postgres import Cluster
+from vending.site import SiteFolder
 
 IN_FLIGHT = 128
 METERS = 100_000
@@ -95,6 +96,7 @@ async def figures(name: str, path: Path, least: float, rounds: int) -> AsyncIter
 
 async def sqlite(folder: Path, rounds: int) -> AsyncIterator[Figure]:
     path = await site(folder / "small", METERS, PAST_SALES)
+    read_through(path)
     async for figure in figures("SQLite", path, 0.35, rounds):
         yield figure
 
@@ -110,6 +112,7 @@ async def scale(folder: Path, rounds: int) -> AsyncIterator[Figure]:
     # Not the other part's site, which has grown by the sales made on it.
     tenth = await site(folder / "tenth", METERS, PAST_SALES)
     whole = await site(folder / "whole", METERS * 10, PAST_SALES * 10)
+    read_through(tenth, whole)
     async with calling(tenth, METERS) as small, calling(whole, METERS * 10) as large:
         ratio, at_large, at_small = await compare(selling(large), selling(small), rounds)
         behind = f"{at_large:,.0f} / {at_small:,.0f} a second"
@@ -122,6 +125,14 @@ async def site(path: Path, meters: int, sales: int, database: str | None = None)
         print(f"Making {meters:,} meters and {sales:,} past sales...", file=sys.stderr)
         await make_site(path, meters, sales, database)
     return path
+
+
+def read_through(*sites: Path) -> None:
+    """Bring the files into the system's cache, as a server that has been running has them."""
+    for path in sites:
+        with SiteFolder(path).sqlite_file.open("rb") as file:
+            while file.read(1 << 20):
+                pass
 
 
 PARTS = {"sqlite": sqlite, "postgres": postgres, "scale": scale}

@@ -1,15 +1,17 @@
 """The sales benchmark's caller. Requests are made ahead of time, so that it is the same, and as
-cheap as Python allows, for a sale and for the empty call. Any refusal stops the benchmark."""
+cheap as Python allows, for a sale and for the empty call."""
 
 import asyncio
 import statistics
 from collections.abc import Awaitable, Callable, Iterator
+from functools import partial
 from time import perf_counter
 
 import grpc
 from sales_site import NodeProcess, purchase
 
 Call = Callable[[], Awaitable[bytes]]
+_TRIES = 20
 
 
 class Caller:
@@ -31,7 +33,19 @@ class Caller:
 
     def _calls(self, method: str, requests: list[bytes]) -> list[Call]:
         send = self.channel.unary_unary(method)
-        return [lambda data=data: send(data, metadata=self._metadata) for data in requests]
+
+        async def call(request: bytes) -> bytes:
+            """If a stall has the call turned away, it is sent again and the wait counts."""
+            for _ in range(_TRIES - 1):
+                try:
+                    return await send(request, metadata=self._metadata)
+                except grpc.aio.AioRpcError as error:
+                    if error.code() is not grpc.StatusCode.RESOURCE_EXHAUSTED:
+                        raise
+                await asyncio.sleep(0.25)
+            return await send(request, metadata=self._metadata)
+
+        return [partial(call, request) for request in requests]
 
 
 async def per_second(calls: list[Call], in_flight: int) -> float:

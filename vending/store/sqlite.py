@@ -28,7 +28,8 @@ _PRAGMAS = (
     "synchronous = FULL",
     "fullfsync = ON",  # On macOS, a plain fsync stops at the drive's cache.
     "foreign_keys = ON",
-    "wal_autocheckpoint = 4000",  # The default of 1,000 pages is only three busy commits.
+    # `Database` checkpoints between commits. This one is for starting a busy log again.
+    "wal_autocheckpoint = 16000",
 )
 _UNAVAILABLE = {
     sqlite3.SQLITE_BUSY,
