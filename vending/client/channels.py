@@ -20,6 +20,15 @@ class _Channels:
         self._route = route
         self._channels = channels
 
+    def unary_stream(self, method: str, **options: Any) -> Callable[..., Any]:
+        return self._stream(self._on_each("unary_stream", method, options), repeatable=True)
+
+    def stream_stream(self, method: str, **options: Any) -> Callable[..., Any]:
+        return self._stream(self._on_each("stream_stream", method, options), repeatable=False)
+
+    def _stream(self, senders: list[Any], *, repeatable: bool) -> Callable[..., Any]:
+        raise NotImplementedError
+
     def _on_each(self, kind: str, method: str, options: dict[str, Any]) -> list[Any]:
         return [getattr(channel, kind)(method, **options) for channel in self._channels]
 
@@ -38,12 +47,6 @@ class SyncChannels(_Channels):
                     time.sleep(attempts.pause_after(error))
 
         return call
-
-    def unary_stream(self, method: str, **options: Any) -> Callable[..., Any]:
-        return self._stream(self._on_each("unary_stream", method, options), repeatable=True)
-
-    def stream_stream(self, method: str, **options: Any) -> Callable[..., Any]:
-        return self._stream(self._on_each("stream_stream", method, options), repeatable=False)
 
     def _stream(self, senders: list[Any], *, repeatable: bool) -> Callable[..., Any]:
         def call(request: Any, timeout: float | None = None) -> Iterator[Any]:
@@ -86,12 +89,6 @@ class AsyncChannels(_Channels):
                 route.in_flight[node] -= 1
 
         return call
-
-    def unary_stream(self, method: str, **options: Any) -> Callable[..., Any]:
-        return self._stream(self._on_each("unary_stream", method, options), repeatable=True)
-
-    def stream_stream(self, method: str, **options: Any) -> Callable[..., Any]:
-        return self._stream(self._on_each("stream_stream", method, options), repeatable=False)
 
     def _stream(self, senders: list[Any], *, repeatable: bool) -> Callable[..., Any]:
         async def call(request: Any, timeout: float | None = None) -> AsyncIterator[Any]:  # noqa: ASYNC109

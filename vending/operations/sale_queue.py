@@ -38,14 +38,9 @@ class SaleQueue:
     def submit(self, vendor: str, order: Order) -> asyncio.Future[bytes]:
         """The answer, once it is on disk. Cancelling it does not stop a sale that has begun."""
         now, own = monotonic(), self._by_vendor.get(vendor)
-        if own and (
-            len(own)
-            >= (
-                MAX_WAITING_PER_VENDOR if self.waiting < MAX_WAITING else ALWAYS_ADMITTED_PER_VENDOR
-            )
-            # Better refused now than after the same wait.
-            or own[0].since < now - MAX_WAIT_SECONDS
-        ):
+        room = MAX_WAITING_PER_VENDOR if self.waiting < MAX_WAITING else ALWAYS_ADMITTED_PER_VENDOR
+        # Behind a sale that has waited too long, it is better refused now than after the same wait.
+        if own and (len(own) >= room or own[0].since < now - MAX_WAIT_SECONDS):
             raise _overloaded()
         waiting = _Waiting(order, now, asyncio.get_running_loop().create_future())
         self._by_vendor.setdefault(vendor, deque()).append(waiting)
